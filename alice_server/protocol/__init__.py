@@ -1,0 +1,1 @@
+"""Alice's side of the protocol, without I/O."""

@@ -1,0 +1,1 @@
+"""Bob's side of the protocol, without I/O."""

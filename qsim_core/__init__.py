@@ -1,0 +1,1 @@
+"""What both parties share: the simulator, the wire format and the transport."""

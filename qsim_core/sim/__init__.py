@@ -1,0 +1,1 @@
+"""An exact simulator that keeps the structure of the protocol's states."""
