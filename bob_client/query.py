@@ -1,0 +1,101 @@
+"""What Bob asks: by name for users, by item index for the protocol."""
+
+from __future__ import annotations
+
+import difflib
+import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from qsim_core.errors import InputError
+
+_SUGGESTIONS = 3
+_LONGEST_COMPARED = 100  # difflib is quadratic in a name's length
+
+
+@dataclass(frozen=True, init=False)
+class Query:
+    """The rows that hold all of `items` and none of `without`. A lone string is one item."""
+
+    items: tuple[str, ...]
+    without: tuple[str, ...]
+
+    def __init__(self, items: str | Iterable[str], without: str | Iterable[str] = ()) -> None:
+        object.__setattr__(self, "items", _names(items))
+        object.__setattr__(self, "without", _names(without))
+
+
+class Conjunction(NamedTuple):
+    """A query as sorted indices into Alice's item list."""
+
+    present: tuple[int, ...]
+    absent: tuple[int, ...] = ()
+
+
+class Catalogue:
+    """Alice's published item names. Look-ups are local, so she never sees them."""
+
+    def __init__(self, items: Sequence[str]) -> None:
+        self._items = items
+        self._indices = {name: index for index, name in enumerate(items)}
+
+    def resolve(self, query: Query) -> Conjunction:
+        present = {self.index(name) for name in query.items}
+        absent = {self.index(name) for name in query.without}
+        if both := present & absent:
+            raise InputError(
+                f"{self._items[min(both)]!r} is both required and excluded, so no row can match; "
+                "drop one of the two"
+            )
+        return Conjunction(tuple(sorted(present)), tuple(sorted(absent)))
+
+    def spell(self, query: Query) -> Query:
+        """The same query in Alice's spelling."""
+        return Query(
+            [self._items[self.index(name)] for name in query.items],
+            [self._items[self.index(name)] for name in query.without],
+        )
+
+    def index(self, name: str) -> int:
+        """Find an item, despite letter case or spacing if only one name fits."""
+        if name in self._indices:
+            return self._indices[name]
+        alike = self._by_folded_name.get(_fold(name), [])
+        if len(alike) == 1:
+            return alike[0]
+        nearest = (alike or self._nearest(_fold(name)))[:_SUGGESTIONS]
+        hint = " or ".join(repr(self._items[index]) for index in nearest)
+        raise InputError(
+            f"Alice has no item {name[:_LONGEST_COMPARED]!r}; "
+            + (f"did you mean {hint}?" if hint else "`bob info --items` lists her items")
+        )
+
+    @cached_property
+    def _by_folded_name(self) -> dict[str, list[int]]:
+        groups: dict[str, list[int]] = {}
+        for index, name in enumerate(self._items):
+            groups.setdefault(_fold(name), []).append(index)
+        return groups
+
+    def _nearest(self, folded: str) -> list[int]:
+        """Names that contain the text ("milk" in "whole milk"), then likely misspellings."""
+        if not folded:
+            return []
+        names = self._by_folded_name
+        containing = sorted((name for name in names if folded in name), key=len)[:_SUGGESTIONS]
+        similar = difflib.get_close_matches(folded[:_LONGEST_COMPARED], names, _SUGGESTIONS)
+        return [names[name][0] for name in dict.fromkeys(containing + similar)]
+
+
+def _fold(name: str) -> str:
+    return "".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def _names(given: str | Iterable[str]) -> tuple[str, ...]:
+    names = tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
+    for name in names:
+        if not isinstance(name, str):
+            raise InputError(f"an item is named by a string, not {name!r}; put it in quotes")
+    return tuple(dict.fromkeys(names))
