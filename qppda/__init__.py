@@ -1,0 +1,1 @@
+"""What needs both parties: the demo and the attack lab."""

@@ -1,0 +1,3 @@
+from qppda.cli import main
+
+main()
