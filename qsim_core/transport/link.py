@@ -1,0 +1,60 @@
+"""The two ends of a conversation in strict turns, whatever carries the bytes."""
+
+from typing import Protocol
+
+from qsim_core.errors import PeerError
+
+
+class Link(Protocol):
+    """The client's end."""
+
+    def exchange(self, message: bytes, /) -> bytes:
+        """Send one message and wait for its answer."""
+
+    def close(self) -> None:
+        """Hang up. Safe to call twice."""
+
+
+class Responder(Protocol):
+    """The server's end of one conversation."""
+
+    @property
+    def finished(self) -> bool:
+        """Whether the latest answer was the last."""
+
+    def reply(self, message: bytes, /) -> bytes:
+        """Answer one message."""
+
+    def close(self) -> None:
+        """Called exactly once, however the conversation ended."""
+
+
+class Host(Protocol):
+    """Whatever serves conversations. It may be called from many threads at once."""
+
+    def open_session(self) -> Responder:
+        """Begin a conversation."""
+
+
+class MemoryLink:
+    """A link to a responder in the same process."""
+
+    def __init__(self, responder: Responder) -> None:
+        self._responder: Responder | None = responder
+
+    def exchange(self, message: bytes, /) -> bytes:
+        if self._responder is None:
+            raise PeerError("the connection is closed; connect again")
+        try:
+            answer = self._responder.reply(message)
+        except BaseException:
+            self.close()
+            raise
+        if self._responder.finished:
+            self.close()
+        return answer
+
+    def close(self) -> None:
+        responder, self._responder = self._responder, None
+        if responder is not None:
+            responder.close()
