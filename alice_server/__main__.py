@@ -1,0 +1,3 @@
+from alice_server.cli import main
+
+main()

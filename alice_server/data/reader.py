@@ -1,0 +1,70 @@
+"""Read a file of baskets, one a line: FIMI (numbers and spaces) or CSV."""
+
+import csv
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from alice_server.data.dataset import Dataset
+from qsim_core.errors import InputError
+
+_FIMI_LINE = re.compile(r"[0-9\s]*")
+_FIMI_SUFFIXES = (".dat", ".fimi")
+_ADVICE = "give a FIMI file or a CSV file with one basket a line"
+
+
+def read_dataset(path: str | os.PathLike[str]) -> Dataset:
+    """Read a UTF-8 file with one basket a line. Blank lines and empty cells are skipped."""
+    path = Path(path)
+    try:
+        lines = _read_lines(path)
+        return Dataset.from_baskets(_fimi(lines) if _is_fimi(path, lines) else _csv(lines))
+    except FileNotFoundError:
+        raise InputError(f"{path} does not exist; check the path") from None
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}; {_ADVICE}") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _read_lines(path: Path) -> list[str]:
+    lines = []
+    with path.open(encoding="utf-8-sig", errors="surrogateescape") as file:
+        for number, line in enumerate(file, 1):
+            if "\0" in line or not (line.isascii() or _is_utf8(line)):
+                raise InputError(f"line {number} is not UTF-8 text; save the file as UTF-8")
+            lines.append(line)
+    return lines
+
+
+def _is_utf8(line: str) -> bool:
+    try:
+        line.encode()
+    except UnicodeEncodeError:
+        return False
+    return True
+
+
+def _is_fimi(path: Path, lines: list[str]) -> bool:
+    odd = next((n for n, line in enumerate(lines, 1) if not _FIMI_LINE.fullmatch(line)), None)
+    # Read as CSV, a FIMI file with one bad line would have whole lines for items.
+    if odd and path.suffix.lower() in _FIMI_SUFFIXES and not any("," in line for line in lines):
+        raise InputError(f"line {odd} holds more than numbers and spaces; {_ADVICE}")
+    return odd is None
+
+
+def _fimi(lines: list[str]) -> Iterator[list[str]]:
+    return filter(None, map(str.split, lines))
+
+
+def _csv(lines: list[str]) -> Iterator[list[str]]:
+    reader = csv.reader(lines, skipinitialspace=True, strict=True)
+    start = 1
+    try:
+        for cells in reader:
+            if basket := list(filter(None, map(str.strip, cells))):
+                yield basket
+            start = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"line {start} is not valid CSV ({error}); check its quotes") from None
