@@ -1,0 +1,60 @@
+"""The false queries that Bob's noise is made of."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from math import comb
+
+from bob_client.query import Conjunction
+from qsim_core.coins import Coins
+
+
+class Decoys:
+    """Draws decoys for one connection and remembers them.
+
+    With fresh decoys for each run, the real query would be the one that all runs share.
+    """
+
+    def __init__(self, item_count: int, coins: Coins) -> None:
+        self._all_items = range(item_count)
+        self._plausible: Sequence[int] = self._all_items
+        self._coins = coins
+        self._drawn: dict[Conjunction, list[Conjunction]] = {}
+
+    def draw_from(self, plausible_items: Iterable[int] | None) -> None:
+        """Build new decoys from these items (a miner's frequent ones), or from all if None."""
+        self._plausible = (
+            self._all_items if plausible_items is None else sorted(set(plausible_items))
+        )
+
+    def of(self, conjunction: Conjunction, how_many: int) -> tuple[Conjunction, ...]:
+        """Queries of the same shape, unlike it and each other as far as the items allow."""
+        if not how_many:
+            return ()
+        drawn = self._drawn.setdefault(conjunction, [])
+        while len(drawn) < how_many:
+            drawn.append(self._another([conjunction, *drawn]))
+        return tuple(drawn[:how_many])
+
+    def _another(self, taken: list[Conjunction]) -> Conjunction:
+        present, absent = map(len, taken[0])
+        for pool in (self._plausible, self._all_items):
+            if comb(len(pool), present + absent) * comb(present + absent, absent) > len(taken):
+                while True:
+                    items = self._distinct(pool, present + absent)
+                    decoy = Conjunction(
+                        tuple(sorted(items[:present])), tuple(sorted(items[present:]))
+                    )
+                    if decoy not in taken:
+                        return decoy
+        return taken[-1]
+
+    def _distinct(self, pool: Sequence[int], count: int) -> list[int]:
+        """The start of a Fisher-Yates shuffle, without copying the pool."""
+        moved: dict[int, int] = {}
+        chosen = []
+        for place, word in enumerate(self._coins.raw(count).tolist()):
+            other = place + word % (len(pool) - place)
+            chosen.append(pool[moved.get(other, other)])
+            moved[other] = moved.get(place, place)
+        return chosen
