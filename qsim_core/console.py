@@ -65,7 +65,8 @@ def run(command: click.Command) -> NoReturn:
     except Exception as error:
         if os.environ.get("QPPDA_DEBUG"):
             raise
-        _discard_output()
+        if isinstance(error, OSError):
+            _discard_output()
         fault = f"internal fault ({type(error).__name__}: {error})"
         _fail(name, f"{fault}; set QPPDA_DEBUG=1 for the traceback", QppdaError.exit_code)
     sys.exit(0)

@@ -1,0 +1,142 @@
+"""Serve a `Host` over gRPC: one stream and one thread for each conversation."""
+
+import errno
+import logging
+import socket
+import threading
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from typing import Self
+
+import grpc
+
+from qsim_core.errors import InputError, ProtocolError, RefusedError
+from qsim_core.transport import frames
+from qsim_core.transport.address import Address
+from qsim_core.transport.link import Host
+from qsim_core.transport.settings import ALICE_SERVICE, METHOD, SERVER_OPTIONS, TransportLimits
+from qsim_core.transport.watchdog import Timer, watch
+
+# Threads beyond the client limit, so that a surplus client is refused and not left waiting.
+_SPARE_THREADS = 8
+# A client that hangs up and calls again at once may arrive before its old place is free.
+_PLACE_WAIT_SECONDS = 0.25
+# gRPC loses a status whose details are long.
+_DETAIL_CHARACTERS = 300
+
+
+class GrpcServer:
+    """Listens from construction until `stop`. `address` has the port that was really bound."""
+
+    def __init__(
+        self,
+        host: Host,
+        listen: Address,
+        *,
+        service: str = ALICE_SERVICE,
+        credentials: grpc.ServerCredentials | None = None,
+        limits: TransportLimits | None = None,
+        log: logging.Logger | None = None,
+    ) -> None:
+        self._host = host
+        self._limits = limits or TransportLimits()
+        self._log = log or logging.getLogger(__name__)
+        self._places = threading.BoundedSemaphore(self._limits.max_clients)
+        self._threads = ThreadPoolExecutor(self._limits.max_clients + _SPARE_THREADS, "session")
+        methods: dict[str, grpc.RpcMethodHandler[bytes, bytes]] = {
+            METHOD: grpc.stream_stream_rpc_method_handler(self._serve)
+        }
+        handler = grpc.method_handlers_generic_handler(service, methods)
+        self._server = grpc.server(self._threads, [handler], options=SERVER_OPTIONS)
+        self.address = Address(listen.host, _bind(self._server, listen, credentials))
+        self._server.start()
+
+    def stop(self, grace_seconds: float = 0.0) -> None:
+        """Take no new clients, cut off the others after the grace, and close every responder."""
+        self._server.stop(grace_seconds).wait()
+        self._threads.shutdown()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.stop()
+
+    def _serve(self, incoming: Iterator[bytes], context: grpc.ServicerContext) -> Iterator[bytes]:
+        peer = context.peer()
+        if not self._places.acquire(timeout=_PLACE_WAIT_SECONDS):
+            full = f"all {self._limits.max_clients} places for clients are taken; try again later"
+            self._log.warning("refused %s: %s", peer, full)
+            context.abort(grpc.StatusCode.RESOURCE_EXHAUSTED, full)
+
+        def drop_idle() -> None:
+            self._log.warning("dropped %s: idle for too long", peer)
+            context.cancel()
+
+        try:
+            with watch(drop_idle) as timer:
+                yield from self._converse(incoming, timer)
+        except grpc.RpcError:
+            self._log.debug("%s hung up", peer)
+        except (ProtocolError, RefusedError) as error:
+            self._log.warning("dropped %s: %s", peer, error)
+            refused = isinstance(error, RefusedError)
+            context.abort(
+                grpc.StatusCode.RESOURCE_EXHAUSTED if refused else grpc.StatusCode.INVALID_ARGUMENT,
+                str(error)[:_DETAIL_CHARACTERS],
+            )
+        except Exception:
+            # Left to gRPC, the text would go to the client, and it may quote private data.
+            self._log.exception("internal fault while serving %s", peer)
+            context.abort(grpc.StatusCode.INTERNAL, "internal fault")
+        finally:
+            self._places.release()
+
+    def _converse(self, incoming: Iterator[bytes], timer: Timer) -> Iterator[bytes]:
+        limits = self._limits
+        with closing(self._host.open_session()) as responder:
+            timer.start(limits.greeting_seconds)
+            while (message := frames.join(incoming, limits.max_message_bytes)) is not None:
+                timer.stop()
+                answer = responder.reply(message)
+                frames.check_size(len(answer), limits.max_message_bytes)
+                # Started before sending, since a client that does not read blocks the send.
+                timer.start(limits.idle_seconds)
+                yield from frames.split(answer)
+                if responder.finished:
+                    return
+
+
+def _bind(server: grpc.Server, listen: Address, credentials: grpc.ServerCredentials | None) -> int:
+    _check_free(listen)
+    try:
+        if credentials is None:
+            return server.add_insecure_port(str(listen))
+        return server.add_secure_port(str(listen), credentials)
+    except RuntimeError:
+        raise InputError(f"cannot listen on {listen}; choose another with --listen") from None
+
+
+def _check_free(listen: Address) -> None:
+    """gRPC gives no cause for a failure, and is content with one of a name's addresses."""
+    failures = []
+    try:
+        found = socket.getaddrinfo(listen.host, listen.port, type=socket.SOCK_STREAM)
+    except (OSError, UnicodeError):
+        raise InputError(f"the host name in {listen} is unknown; correct --listen") from None
+    for family, kind, _, _, address in found:
+        try:
+            with socket.socket(family, kind) as probe:
+                probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+                probe.bind(address)
+        except OSError as error:
+            failures.append(error)
+    if any(failure.errno == errno.EADDRINUSE for failure in failures):
+        raise InputError(
+            f"{listen} is already in use; stop what listens there, or choose a port with --listen"
+        )
+    if len(failures) == len(found):
+        raise InputError(
+            f"cannot listen on {listen} ({failures[0].strerror}); choose another with --listen"
+        )
