@@ -1,0 +1,85 @@
+"""The `alice` command."""
+
+import click
+
+from alice_server.limits import Limits
+from qsim_core import console
+from qsim_core.errors import InputError
+from qsim_core.transport.address import DEFAULT_ADDRESS, Address
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
+@click.version_option(package_name="qppda")
+def alice() -> None:
+    """The data owner: answer counting queries without being told what they ask."""
+
+
+@alice.command()
+@click.argument("data")
+@click.option(
+    "--listen",
+    default=DEFAULT_ADDRESS,
+    metavar="HOST:PORT",
+    help="Where to listen. Port 0 picks a free one.",
+)
+@click.option(
+    "--test-probability",
+    default=0.05,
+    metavar="P",
+    help="The chance of a test before each loop, and again after it.",
+)
+@click.option(
+    "--max-precision",
+    default=Limits().max_precision,
+    metavar="t",
+    help="The most control qubits in a run, confusing ones included.",
+)
+@click.option(
+    "--max-lanes",
+    default=Limits().max_lanes,
+    metavar="L",
+    help="The most runs that a connection may have under way at once.",
+)
+@click.option(
+    "--seed",
+    type=click.IntRange(min=0),
+    metavar="S",
+    help="Make every choice repeatable, for experiments. Gives up secrecy.",
+)
+@click.option("--insecure", is_flag=True, help="Allow listening beyond loopback, unencrypted.")
+def serve(
+    data: str,
+    listen: str,
+    test_probability: float,
+    max_precision: int,
+    max_lanes: int,
+    seed: int | None,
+    insecure: bool,
+) -> None:
+    """Serve DATA, a FIMI or CSV file with one basket a line, until stopped."""
+    address = Address.parse(listen)
+    if not address.is_loopback and not insecure:
+        raise InputError(
+            f"anyone who can reach {address} could read the whole table; "
+            "listen on 127.0.0.1, or accept that with --insecure"
+        )
+    limits = Limits(max_precision=max_precision, max_lanes=max_lanes)
+
+    from alice_server import daemon
+    from alice_server.alice import Alice
+    from alice_server.data import read_dataset
+
+    dataset = read_dataset(data)
+    owner = Alice(dataset, test_probability=test_probability, limits=limits, seed=seed)
+    notices = [
+        f"serving {data}: {dataset.rows:,} rows, {len(dataset.items):,} items",
+        "this is a simulation: a modified client can read the whole table",
+    ]
+    if seed is not None:
+        notices.append("--seed makes every secret choice predictable; use it for experiments only")
+    daemon.log_to_stderr()
+    daemon.serve(owner, address, notices)
+
+
+def main() -> None:
+    console.run(alice)

@@ -1,0 +1,73 @@
+"""Both parties on one machine: honest counts, then a cheat who is caught."""
+
+import signal
+import sys
+import tempfile
+from pathlib import Path
+
+import bob_client
+from alice_server.data import Dataset, read_dataset
+from qppda.alice_process import alice_process
+from qppda.lab.measure_data import cheat_until_caught
+from qppda.sample import write_sample
+from qsim_core.console import plain
+
+_QUERIES = (
+    ("bread",),
+    ("coffee",),
+    ("bread", "butter"),
+    ("coffee", "milk"),
+    ("pasta", "tomatoes", "cheese"),
+    ("saffron",),
+)
+_ROWS_SHOWN = 3
+
+
+def run_demo(seed: int | None = None) -> None:
+    # By default these signals skip `finally` blocks, and Alice would live on.
+    for name in ("SIGTERM", "SIGHUP"):
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), lambda number, _: sys.exit(128 + number))
+    with tempfile.TemporaryDirectory(prefix="qppda-demo-") as folder:
+        path = Path(folder) / "shop.csv"
+        write_sample(path)
+        dataset = read_dataset(path)
+        with alice_process(path, *([] if seed is None else ["--seed", str(seed)])) as alice:
+            print(
+                f"Alice (process {alice.process.pid}, {alice.address}) serves a generated sample "
+                f"of {dataset.rows:,} shop baskets with {len(dataset.items)} items.",
+                flush=True,
+            )
+            _count(alice.address, dataset, seed)
+            _cheat(alice.address, seed)
+    print("\nThis is a simulation: a modified program could read the states that it is sent.")
+    print("To try your own data, run `alice serve FILE`, and beside it `bob count ITEM`.")
+
+
+def _count(address: str, dataset: Dataset, seed: int | None) -> None:
+    print("\n1. Bob counts baskets. He sends qubit states, never an item's name.\n", flush=True)
+    with bob_client.connect(address, seed=seed) as bob:
+        report = bob.count_many([list(query) for query in _QUERIES])
+    print(f"   {'baskets with':<28}{'estimate':>9}{'95% interval':>16}{'true count':>12}")
+    for result in report.results:
+        truth = dataset.count(result.items)
+        interval = f"{result.count_low:,} to {result.count_high:,}"
+        missed = not result.count_low <= truth <= result.count_high
+        remark = "  (outside: about 1 interval in 20 misses)" if missed else ""
+        name = " + ".join(result.items)
+        print(f"   {name:<28}{result.count:>9,.0f}{interval:>16}{truth:>12,}{remark}")
+    cost = report.cost
+    print(
+        f"\n   Cost: {cost.runs:,} runs, {cost.round_trips:,} round trips, "
+        f"{cost.bytes / 1e6:.1f} MB, {cost.seconds:.1f} s."
+    )
+
+
+def _cheat(address: str, seed: int | None) -> None:
+    print("\n2. A dishonest Bob measures the data register, to read Alice's rows.\n", flush=True)
+    caught = cheat_until_caught(address, seed=seed)
+    for row in caught.rows_read[:_ROWS_SHOWN]:
+        print(f"   He read: {plain(', '.join(row)) or '(no items)'}")
+    if len(caught.rows_read) > _ROWS_SHOWN:
+        print(f"   ... and {len(caught.rows_read) - _ROWS_SHOWN:,} more readings.")
+    print(f"   Alice caught him in round {caught.rounds:,}: {plain(caught.verdict)}", flush=True)
