@@ -1,0 +1,33 @@
+"""Bob, the data user: private counts over Alice's table. Start with `connect`."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from bob_client.connection import Connection, connect
+    from bob_client.info import Info
+    from bob_client.query import Query
+    from bob_client.results import Cost, CountReport, CountResult
+
+__all__ = ["Connection", "Cost", "CountReport", "CountResult", "Info", "Query", "connect"]
+
+# Loaded on first use, so that `bob --help` does not wait for NumPy.
+_MODULES = {
+    "Connection": "connection",
+    "Cost": "results",
+    "CountReport": "results",
+    "CountResult": "results",
+    "Info": "info",
+    "Query": "query",
+    "connect": "connection",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,17 @@
+"""The `bob` command. Each sub-command has its own file, and imports what is heavy when it runs."""
+
+import click
+
+from bob_client.cli.count import count
+from bob_client.cli.info import info
+from qsim_core.console import run
+
+
+@click.group(commands=[info, count], context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="qppda")
+def bob() -> None:
+    """Query Alice's table through the simulated quantum protocol."""
+
+
+def main() -> None:
+    run(bob)

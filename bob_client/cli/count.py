@@ -1,0 +1,94 @@
+"""`bob count`."""
+
+from typing import BinaryIO
+
+import click
+
+from bob_client.cli.options import Server, json_option, noise_option, server_options
+from bob_client.cli.output import print_cost, print_json, print_table, progress_bar
+from bob_client.cli.query_file import read_itemsets
+from bob_client.query import Query
+from bob_client.results import CountResult
+from bob_client.settings import DEFAULT_PRECISION, DEFAULT_RUNS
+
+
+@click.command()
+@click.argument("items", nargs=-1, metavar="[ITEM]...")
+@click.option(
+    "--without",
+    multiple=True,
+    metavar="ITEM",
+    help="Count only rows that lack this item. Repeatable; applies to every query.",
+)
+@click.option(
+    "--queries",
+    "query_file",
+    type=click.File("rb"),
+    metavar="FILE",
+    help="Count many itemsets: one a line, as CSV. - reads standard input.",
+)
+@click.option(
+    "--precision",
+    type=click.IntRange(min=1),
+    metavar="t",
+    help="Control qubits to read out. One more halves the error and doubles the time. "
+    f"By default {DEFAULT_PRECISION}, or as many as Alice allows.",
+)
+@click.option(
+    "--runs",
+    type=click.IntRange(min=1),
+    default=DEFAULT_RUNS,
+    show_default=True,
+    metavar="R",
+    help="Runs for each query. Each gives two samples.",
+)
+@noise_option
+@server_options
+@json_option
+def count(
+    items: tuple[str, ...],
+    without: tuple[str, ...],
+    query_file: BinaryIO | None,
+    precision: int | None,
+    runs: int,
+    noise: int,
+    server: Server,
+    as_json: bool,
+) -> None:
+    """Estimate how many rows hold every ITEM.
+
+    \b
+    Example:
+      bob count "whole milk" yogurt --without butter
+    """
+    if query_file and items:
+        raise click.UsageError("Give either items or --queries, not both.")
+    if not (query_file or items or without):
+        raise click.UsageError("Name at least one item, or give --queries FILE.")
+    itemsets = read_itemsets(query_file) if query_file else [list(items)]
+    queries = [Query(itemset, without) for itemset in itemsets]
+    with server.connect() as alice, progress_bar("Counting", runs * len(queries)) as advance:
+        report = alice.count_many(
+            queries, precision=precision, runs=runs, noise=noise, progress=advance
+        )
+        rows = alice.info().rows
+    if as_json:
+        print_json(report.to_dict())
+        return
+    # Enough decimals that a single row does not show as 0%.
+    decimals = max(2, len(str(rows)) - 2)
+    print_table(
+        ["count", "95% interval", "support", "95% interval", "query"],
+        [_cells(result, decimals) for result in report.results],
+    )
+    print_cost(report.cost)
+
+
+def _cells(result: CountResult, decimals: int) -> list[str]:
+    return [
+        f"{result.count:,}",
+        f"{result.count_low:,} to {result.count_high:,}",
+        f"{result.support:.{decimals}%}",
+        f"{result.low:.{decimals}%} to {result.high:.{decimals}%}",
+        ", ".join([*result.items, *(f"not {name}" for name in result.without)]),
+    ]

@@ -1,0 +1,41 @@
+"""`bob info`."""
+
+from dataclasses import asdict
+
+import click
+
+from bob_client.cli.options import Server, json_option, server_options
+from bob_client.cli.output import print_json
+from qsim_core.console import plain
+
+_NAMES_SHOWN = 5
+
+
+@click.command()
+@click.option("--items", "list_items", is_flag=True, help="Print only the item names, one a line.")
+@server_options
+@json_option
+def info(list_items: bool, server: Server, as_json: bool) -> None:
+    """Show Alice's table size, items and limits."""
+    with server.connect() as alice:
+        published = alice.info()
+    if as_json:
+        print_json(asdict(published))
+        return
+    if list_items:
+        for name in published.items:
+            print(plain(name))
+        return
+    names = ", ".join(published.items[:_NAMES_SHOWN])
+    if len(published.items) > _NAMES_SHOWN:
+        names += ", ... (--items lists all)"
+    facts = {
+        "rows": f"{published.rows:,}",
+        "items": f"{len(published.items):,}: {plain(names)}",
+        "qubits": f"{published.address_qubits} address, {published.data_qubits:,} data",
+        "test probability": f"{published.test_probability:g}",
+        "max precision": f"{published.max_precision}, confusing qubits included",
+        "max lanes": f"{published.max_lanes:,}",
+    }
+    for label, fact in facts.items():
+        print(f"{label:<18}{fact}")

@@ -1,0 +1,67 @@
+"""The options that several sub-commands take."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from bob_client.settings import DEFAULT_ADDRESS, DEFAULT_NOISE, MAX_NOISE
+from qsim_core.console import note
+
+if TYPE_CHECKING:
+    from bob_client.connection import Connection
+
+
+@dataclass(frozen=True)
+class Server:
+    """How to reach Alice. A command connects only once it has checked its own input."""
+
+    address: str
+    seed: int | None
+
+    def connect(self) -> Connection:
+        from bob_client.connection import connect
+
+        connection = connect(self.address, seed=self.seed)
+        if self.seed is not None:
+            note("--seed makes Bob's choices repeat, and gives up their secrecy.")
+        return connection
+
+
+def server_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Add the connection's options, and pass them to the command as one `server`."""
+
+    @click.option(
+        "--server",
+        default=DEFAULT_ADDRESS,
+        show_default=True,
+        metavar="HOST:PORT",
+        help="Where Alice listens.",
+    )
+    @click.option(
+        "--seed",
+        type=click.IntRange(min=0),
+        metavar="S",
+        help="Repeat Bob's random choices, for experiments. Gives up their secrecy.",
+    )
+    @functools.wraps(command)
+    def with_server(server: str, seed: int | None, **others: Any) -> None:
+        command(server=Server(server, seed), **others)
+
+    return with_server
+
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+
+noise_option = click.option(
+    "--noise",
+    type=click.IntRange(0, MAX_NOISE),
+    default=DEFAULT_NOISE,
+    show_default=True,
+    metavar="0|1|2",
+    help="Confusing qubits, which mix decoys into the query. Each doubles the time.",
+)

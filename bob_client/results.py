@@ -1,0 +1,64 @@
+"""What a count returns. `to_dict` gives exactly what `--json` prints."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass, field, fields
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Cost:
+    """What a job took. `seconds` includes the estimation."""
+
+    runs: int
+    round_trips: int
+    bytes: int
+    qubits_sent: int
+    seconds: float
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+@dataclass(frozen=True)
+class CountResult:
+    """One query's estimate and 95% interval, as a share of the rows and as a count."""
+
+    items: tuple[str, ...]
+    without: tuple[str, ...]
+    support: float
+    count: int
+    low: float
+    high: float
+    count_low: int
+    count_high: int
+    samples: tuple[float, ...] = field(repr=False)  # each run's s1 and s2, as shares of the rows
+    flags: tuple[bool, ...] = field(repr=False)  # the paper's g, for each sample
+
+    def to_dict(self) -> dict[str, Any]:
+        values = ((entry.name, getattr(self, entry.name)) for entry in fields(CountResult))
+        return {key: list(value) if isinstance(value, tuple) else value for key, value in values}
+
+
+@dataclass(frozen=True)
+class SingleCount(CountResult):
+    """The result of a job of one query, with that job's cost."""
+
+    cost: Cost
+
+    def to_dict(self) -> dict[str, Any]:
+        return {**super().to_dict(), "cost": self.cost.to_dict()}
+
+
+@dataclass(frozen=True)
+class CountReport:
+    """One result for each query, in the order asked."""
+
+    results: tuple[CountResult, ...]
+    cost: Cost
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "results": [result.to_dict() for result in self.results],
+            "cost": self.cost.to_dict(),
+        }
