@@ -12,9 +12,10 @@ from bob_client.info import Info
 from bob_client.query import Catalogue, Query
 from bob_client.results import CountReport, SingleCount
 from bob_client.runner import Runner
-from bob_client.settings import DEFAULT_ADDRESS, DEFAULT_NOISE, DEFAULT_RUNS, whole_number
+from bob_client.settings import DEFAULT_NOISE, DEFAULT_RUNS, whole_number
 from qsim_core.coins import Coins
 from qsim_core.errors import InputError
+from qsim_core.transport.address import DEFAULT_ADDRESS
 from qsim_core.transport.link import Host, Link, MemoryLink
 
 _BOB_STREAM = 0xB0B  # an Alice with the same seed must not draw the same coins

@@ -7,7 +7,6 @@ from numbers import Integral
 
 from qsim_core.errors import InputError, RefusedError
 
-DEFAULT_ADDRESS = "127.0.0.1:50051"
 DEFAULT_PRECISION = 8
 DEFAULT_RUNS = 4
 DEFAULT_NOISE = 1

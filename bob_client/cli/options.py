@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from bob_client.settings import DEFAULT_ADDRESS, DEFAULT_NOISE, MAX_NOISE
+from bob_client.settings import DEFAULT_NOISE, MAX_NOISE
 from qsim_core.console import note
+from qsim_core.transport.address import DEFAULT_ADDRESS
 
 if TYPE_CHECKING:
     from bob_client.connection import Connection
