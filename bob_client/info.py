@@ -1,0 +1,23 @@
+"""What Alice publishes to every client."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, kw_only=True)
+class Info:
+    rows: int
+    items: tuple[str, ...]
+    test_probability: float
+    max_precision: int
+    max_lanes: int
+
+    @property
+    def address_qubits(self) -> int:
+        return max(1, (self.rows - 1).bit_length())
+
+    @property
+    def data_qubits(self) -> int:
+        """One for each item, and one that tells real rows from padding."""
+        return len(self.items) + 1

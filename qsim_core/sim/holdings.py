@@ -1,0 +1,127 @@
+"""Which registers a party holds, and the regrouping of them that touches no amplitude."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+from qsim_core.errors import RegisterError
+from qsim_core.lab import Register, Registers
+from qsim_core.sim.arguments import require
+from qsim_core.sim.lanes import Lanes
+from qsim_core.sim.world import BLANK, Contents, Factor, Piece, World, coalesce
+
+NOT_HELD = "this party does not hold that register: it was sent, traded or discarded"
+
+
+class Holdings:
+    def __init__(self, world: World) -> None:
+        self.lanes = world.lanes
+        self._world = world
+        self._held: dict[Register, tuple[Piece, ...]] = {}
+
+    def allocate(self, *widths: int, lanes: Lanes | None = None) -> Registers:
+        lanes = self.lanes if lanes is None else lanes
+        require(widths and min(widths) > 0, "a register needs at least one qubit")
+        require(lanes and lanes.total == self.lanes.total, "a register needs lanes of this batch")
+        # A lone register is an ancilla: it joins whichever states it first meets, lane by lane.
+        slots = [BLANK] if len(widths) == 1 else self._world.create(lanes, widths)
+        return self.adopt(
+            Contents(width, lanes, ((slot, lanes),))
+            for width, slot in zip(widths, slots, strict=True)
+        )
+
+    def release(self, registers: Sequence[Register]) -> list[Contents]:
+        """Give registers up, for a channel to carry."""
+        self._require_held(registers)
+        return [Contents(r.width, r.lanes, self._held.pop(r)) for r in registers]
+
+    def adopt(self, arrivals: Iterable[Contents]) -> Registers:
+        """Take registers that a channel has carried."""
+        registers = []
+        for width, lanes, pieces in arrivals:
+            register = Register(width, lanes)
+            self._held[register] = pieces
+            registers.append(register)
+        return tuple(registers)
+
+    def split(self, registers: Sequence[Register], lanes: Lanes) -> tuple[Registers, Registers]:
+        require(lanes.total == self.lanes.total, "those lanes belong to another batch")
+        span = common_lanes(registers)
+        whole = self.release(registers)
+        inside, outside = (
+            self.adopt(_restrict(contents, part) for contents in whole) if part else ()
+            for part in (span & lanes, span - lanes)
+        )
+        return inside, outside
+
+    def join(self, first: Sequence[Register], second: Sequence[Register]) -> Registers:
+        if not first or not second:
+            return self.adopt(self.release([*first, *second]))
+        lanes = joined_lanes(first, second)
+        parts = self.release([*first, *second])
+        return self.adopt(
+            Contents(one.width, lanes, coalesce(one.pieces + other.pieces))
+            for one, other in zip(parts, parts[len(first) :], strict=False)
+        )
+
+    def _require_held(self, registers: Sequence[Register]) -> None:
+        for register in registers:
+            if register not in self._held:
+                raise RegisterError(NOT_HELD)
+        if len(registers) > 1 and len(set(registers)) < len(registers):
+            raise RegisterError("an operation names one register twice")
+
+    def _locate(self, registers: Sequence[Register]) -> list[tuple[Factor, list[int], Lanes]]:
+        """Divide the lanes so that, in each part, the registers are slots of one factor."""
+        self._require_held(registers)
+        common_lanes(registers)
+        parts = [([slot], lanes) for slot, lanes in self._held[registers[0]]]
+        for register in registers[1:]:
+            parts = [
+                ([*slots, slot], lanes if lanes is others else lanes & others)
+                for slots, lanes in parts
+                for slot, others in self._held[register]
+                if lanes.bits & others.bits
+            ]
+        for slots, lanes in parts:
+            if BLANK in slots:
+                self._fill_blanks(registers, slots, lanes)
+            self._world.unite(slots)
+        home = self._world.home
+        return [(home[slots[0]], slots, lanes) for slots, lanes in parts]
+
+    def _fill_blanks(self, registers: Sequence[Register], slots: list[int], lanes: Lanes) -> None:
+        for index, register in enumerate(registers):
+            if slots[index] != BLANK:
+                continue
+            neighbour = next((slot for slot in slots if slot != BLANK), None)
+            if neighbour is None:
+                (slots[index],) = self._world.create(lanes, [register.width])
+            else:
+                slots[index] = self._world.adjoin(
+                    self._world.home[neighbour], lanes, register.width
+                )
+            rest = _restrict(Contents(0, lanes, self._held[register]), register.lanes - lanes)
+            self._held[register] = (*rest.pieces, (slots[index], lanes))
+
+
+def common_lanes(registers: Sequence[Register]) -> Lanes:
+    if not registers:
+        raise RegisterError("the operation needs a register")
+    lanes = registers[0].lanes
+    for register in registers:
+        if register.lanes.bits != lanes.bits:
+            raise RegisterError("registers used together must span the same lanes")
+    return lanes
+
+
+def joined_lanes(first: Sequence[Register], second: Sequence[Register]) -> Lanes:
+    one, other = common_lanes(first), common_lanes(second)
+    require(not one.bits & other.bits, "registers to be joined must share no lane")
+    require([r.width for r in first] == [r.width for r in second], "the widths differ")
+    return one | other
+
+
+def _restrict(contents: Contents, lanes: Lanes) -> Contents:
+    pieces = tuple((slot, own & lanes) for slot, own in contents.pieces if own.bits & lanes.bits)
+    return Contents(contents.width, lanes, pieces)

@@ -1,0 +1,203 @@
+"""The lab that simulates in this process. `qsim_core.lab.Lab` describes each operation."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from qsim_core.coins import Coins
+from qsim_core.lab import Qubit, Register, Value
+from qsim_core.sim import arguments, bits
+from qsim_core.sim.arguments import as_mask, require
+from qsim_core.sim.bits import Amplitudes, Flags, Words
+from qsim_core.sim.classes import ClassForm
+from qsim_core.sim.form import Dice, Form, Scope, Site
+from qsim_core.sim.holdings import Holdings
+from qsim_core.sim.predicates import Predicate
+from qsim_core.sim.table import Table
+from qsim_core.sim.world import BLANK, World
+
+
+class Simulator(Holdings):
+    """One party's view of a world; `coins` decide the outcomes of that party's measurements."""
+
+    def __init__(self, world: World, coins: Coins) -> None:
+        super().__init__(world)
+        self._coins = coins
+
+    def discard(self, *registers: Register) -> None:
+        world = self._world
+        pieces = [p for part in self.release(registers) for p in part.pieces if p[0] != BLANK]
+        for slot, lanes in pieces:
+            factor = world.home[slot]
+            factor.live = {**factor.live, slot: factor.live[slot] - lanes}
+        for slot, lanes in pieces:
+            if slot in world.home and not any(world.home[slot].live.values()):
+                world.remove(world.home[slot])
+            if slot in world.home:
+                self._decohere(slot, Scope(lanes, lanes))
+        for slot, _ in pieces:
+            if slot in world.home and not world.home[slot].live[slot]:
+                world.forget(slot)
+
+    def hadamard(self, register: Register, mask: Value | None = None) -> None:
+        rows = as_mask(mask, register)
+        self._apply([register], lambda form, scope, slots: form.hadamard(scope, slots[0], rows))
+
+    def x(self, register: Register, mask: Value, control: Qubit | None = None) -> None:
+        rows = as_mask(mask, register)
+        if control is not None and control.register is register:
+            arguments.require_qubit(control)
+            require(not bits.bit(rows, control.position).any(), "a qubit cannot control itself")
+            self._apply(
+                [register],
+                lambda form, scope, s: form.x(scope, s[0], rows, (s[0], control.position)),
+            )
+        else:
+            self._controlled(
+                [register], control, lambda form, scope, s, site: form.x(scope, s[0], rows, site)
+            )
+
+    def z(self, register: Register, mask: Value) -> None:
+        rows = as_mask(mask, register)
+        self._apply([register], lambda form, scope, slots: form.z(scope, slots[0], rows))
+
+    def swap(self, register: Register, first: Value, second: Value) -> None:
+        one, other = (arguments.as_positions(value, register) for value in (first, second))
+        self._apply([register], lambda form, scope, slots: form.swap(scope, slots[0], one, other))
+
+    def rotate(self, qubit: Qubit, matrix: Amplitudes) -> None:
+        arguments.require_qubit(qubit)
+        unitary = arguments.as_unitary(matrix)
+        self._apply(
+            [qubit.register],
+            lambda form, scope, slots: form.rotate(scope, (slots[0], qubit.position), unitary),
+        )
+
+    def xor(self, source: Register, target: Register) -> None:
+        require(source.width == target.width, "XOR needs registers of one width")
+        self._apply([source, target], lambda form, scope, slots: form.xor(scope, *slots))
+
+    def lookup(self, table: Table, address: Register, data: Register, offsets: Words) -> None:
+        require(
+            address.width == table.address_qubits
+            and data.width == table.width
+            and offsets.shape == (self.lanes.total,),
+            "the registers or offsets do not fit the table",
+        )
+        for factor, slots, lanes in self._locate([address, data]):
+            if not (isinstance(factor.form, ClassForm) and factor.form.offsets is offsets):
+                require(offsets.max() < table.size, "an offset is wider than the address")
+                structured = ClassForm.of_uniform_address(
+                    factor.form, table, slots[0], slots[1], offsets
+                )
+                factor.form = structured or factor.form
+            factor.apply(
+                lambda form, scope, s: form.lookup(scope, table, s[0], s[1], offsets),
+                Scope(lanes, address.lanes),
+                slots,
+            )
+
+    def flip_phase(
+        self, predicate: Predicate, *registers: Register, control: Qubit | None = None
+    ) -> None:
+        arguments.require_readable(predicate, registers)
+        self._controlled(
+            registers,
+            control,
+            lambda form, scope, slots, site: form.flip_phase(scope, predicate, slots, site),
+        )
+
+    def flag(self, predicate: Predicate, *registers: Register, target: Register) -> None:
+        arguments.require_readable(predicate, registers)
+        require(target.width == 1, "a flag is one qubit")
+        self._apply(
+            [*registers, target],
+            lambda form, scope, slots: form.flag(scope, predicate, slots[:-1], slots[-1]),
+        )
+
+    def reflect(
+        self, register: Register, control: Qubit | None = None, size: int | None = None
+    ) -> None:
+        require(register.width < 64, "a reflection takes a register of under 64 qubits")
+        count = 1 << register.width if size is None else size
+        require(0 < count <= 1 << register.width, "the register has not that many values")
+        self._controlled(
+            [register], control, lambda form, scope, s, site: form.reflect(scope, s[0], count, site)
+        )
+
+    def fourier(self, register: Register, mask: Value | None = None) -> None:
+        arguments.require_narrow(register)
+        rows = as_mask(mask, register)
+        self._apply([register], lambda form, scope, slots: form.fourier(scope, slots[0], rows))
+
+    def shift(self, coin: Register, address: Register) -> None:
+        arguments.require_narrow(coin)
+        arguments.require_narrow(address)
+        self._apply([coin, address], lambda form, scope, slots: form.shift(scope, *slots))
+
+    def measure(self, *registers: Register) -> list[Words]:
+        self._require_held(registers)
+        return [
+            self._observe([r], lambda form, scope, slots, dice: form.measure(scope, slots[0], dice))
+            for r in registers
+        ]
+
+    def ask(self, predicate: Predicate, *registers: Register) -> Flags:
+        arguments.require_readable(predicate, registers)
+        answers = self._observe(
+            registers, lambda form, scope, slots, dice: form.ask(scope, predicate, slots, dice)
+        )
+        return answers[:, 0].astype(np.bool_)
+
+    def swap_test(self, first: Sequence[Register], second: Sequence[Register]) -> Flags:
+        require([r.width for r in first] == [r.width for r in second], "the widths differ")
+        half = len(first)
+        answers = self._observe(
+            [*first, *second],
+            lambda form, scope, s, dice: form.swap_test(scope, s[:half], s[half:], dice),
+        )
+        return answers[:, 0].astype(np.bool_)
+
+    def _apply(
+        self, registers: Sequence[Register], operation: Callable[[Form, Scope, list[int]], None]
+    ) -> None:
+        for factor, slots, lanes in self._locate(registers):
+            factor.apply(operation, Scope(lanes, registers[0].lanes), slots)
+
+    def _controlled(
+        self,
+        registers: Sequence[Register],
+        control: Qubit | None,
+        operation: Callable[[Form, Scope, list[int], Site | None], None],
+    ) -> None:
+        if control is None:
+            self._apply(registers, lambda form, scope, slots: operation(form, scope, slots, None))
+            return
+        arguments.require_qubit(control)
+        self._apply(
+            [*registers, control.register],
+            lambda form, scope, s: operation(form, scope, s[:-1], (s[-1], control.position)),
+        )
+
+    def _observe(
+        self,
+        registers: Sequence[Register],
+        measurement: Callable[[Form, Scope, list[int], Dice], Words],
+    ) -> Words:
+        located = self._locate(registers)
+        order = registers[0].lanes
+        dice = Dice(self._coins, order)
+        outcomes = [
+            factor.apply(measurement, Scope(lanes, order), slots, dice)
+            for factor, slots, lanes in located
+        ]
+        if len(located) == 1:
+            return outcomes[0]
+        ids = np.concatenate([lanes.ids for _, _, lanes in located])
+        return np.concatenate(outcomes)[ids.argsort()]
+
+    def _decohere(self, slot: int, scope: Scope) -> None:
+        dice = Dice(self._coins, scope.lanes)
+        self._world.home[slot].apply(lambda form: form.measure(scope, slot, dice))

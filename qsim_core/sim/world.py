@@ -1,0 +1,109 @@
+"""All the states of one batch, as a product of factors, and where each register lives in them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from itertools import count
+from typing import NamedTuple, TypeAlias, TypeVar, TypeVarTuple
+
+from qsim_core.sim.form import Form, UnstructuredError
+from qsim_core.sim.lanes import Lanes
+from qsim_core.sim.sparse import SparseForm
+
+BLANK = 0  # the slot of qubits that are zero and have not been used yet
+
+Piece: TypeAlias = tuple[int, Lanes]  # a slot, and the lanes in which a register is that slot
+Result = TypeVar("Result")
+Arguments = TypeVarTuple("Arguments")
+
+
+class Contents(NamedTuple):
+    """What a register is made of. Its lanes may live in different factors, such as a real run
+    and a test, and its holder cannot tell."""
+
+    width: int
+    lanes: Lanes
+    pieces: tuple[Piece, ...]
+
+
+class Factor:
+    """A state that is not entangled with any other."""
+
+    def __init__(self, number: int, form: Form, live: dict[int, Lanes]) -> None:
+        self.number = number
+        self.form = form
+        self.live = live  # for each slot, the lanes in which it is part of some register
+        self.changed = True
+
+    def apply(
+        self, operation: Callable[[Form, *Arguments], Result], *arguments: *Arguments
+    ) -> Result:
+        self.changed = True
+        try:
+            return operation(self.form, *arguments)
+        except UnstructuredError:
+            self.form = self.form.to_sparse()
+            return operation(self.form, *arguments)
+
+
+class World:
+    """Two worlds that mirror each other number their slots apart, by `parity`."""
+
+    def __init__(self, lanes: int, parity: int = 0) -> None:
+        self.lanes = Lanes.everything(lanes)
+        self.parity = parity
+        self.factors: dict[int, Factor] = {}
+        self.home: dict[int, Factor] = {}  # by slot
+        self._numbers = count(2 + parity, 2)
+
+    def create(self, lanes: Lanes, widths: Sequence[int]) -> list[int]:
+        """A new factor in the state zero; returns its slots."""
+        slots = {next(self._numbers): width for width in widths}
+        form = SparseForm.zero(lanes, slots)
+        self.enter(Factor(next(self._numbers), form, dict.fromkeys(slots, lanes)))
+        return list(slots)
+
+    def adjoin(self, factor: Factor, lanes: Lanes, width: int) -> int:
+        slot = next(self._numbers)
+        factor.apply(lambda form: form.add_slot(slot, width))
+        factor.live = {**factor.live, slot: lanes}
+        self.home[slot] = factor
+        return slot
+
+    def unite(self, slots: Sequence[int]) -> Factor:
+        """The one factor that holds all of `slots`, multiplying factors out if need be."""
+        factor = self.home[slots[0]]
+        for slot in slots[1:]:
+            other = self.home[slot]
+            if other is not factor:
+                product = factor.form.to_sparse().snapshot()
+                product.absorb(other.form.to_sparse().snapshot())
+                self.remove(other)
+                factor.form, factor.live = product, {**factor.live, **other.live}
+                factor.changed = True
+                self.enter(factor)
+        return factor
+
+    def forget(self, slot: int) -> None:
+        """Remove a measured slot that no register refers to."""
+        factor = self.home.pop(slot)
+        factor.apply(lambda form: form.remove_slot(slot))
+        factor.live = {s: lanes for s, lanes in factor.live.items() if s != slot}
+
+    def enter(self, factor: Factor) -> None:
+        self.factors[factor.number] = factor
+        for slot in factor.live:
+            self.home[slot] = factor
+
+    def remove(self, factor: Factor) -> None:
+        del self.factors[factor.number]
+        for slot in factor.live:
+            del self.home[slot]
+
+
+def coalesce(pieces: Sequence[Piece]) -> tuple[Piece, ...]:
+    """One piece for each slot."""
+    merged: dict[int, Lanes] = {}
+    for slot, lanes in pieces:
+        merged[slot] = merged[slot] | lanes if slot in merged else lanes
+    return tuple(merged.items())
