@@ -8,7 +8,7 @@ from qsim_core.errors import RegisterError
 from qsim_core.lab import Register, Registers
 from qsim_core.sim.arguments import require
 from qsim_core.sim.lanes import Lanes
-from qsim_core.sim.world import BLANK, Contents, Factor, Piece, World, coalesce
+from qsim_core.sim.world import BLANK, Contents, Factor, Piece, World, align, coalesce
 
 NOT_HELD = "this party does not hold that register: it was sent, traded or discarded"
 
@@ -75,14 +75,7 @@ class Holdings:
         """Divide the lanes so that, in each part, the registers are slots of one factor."""
         self._require_held(registers)
         common_lanes(registers)
-        parts = [([slot], lanes) for slot, lanes in self._held[registers[0]]]
-        for register in registers[1:]:
-            parts = [
-                ([*slots, slot], lanes if lanes is others else lanes & others)
-                for slots, lanes in parts
-                for slot, others in self._held[register]
-                if lanes.bits & others.bits
-            ]
+        parts = align([self._held[register] for register in registers])
         for slots, lanes in parts:
             if BLANK in slots:
                 self._fill_blanks(registers, slots, lanes)

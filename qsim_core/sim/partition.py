@@ -26,6 +26,7 @@ class Partition:
         self.options = options
         self.sizes = _class_sizes(size, masks, options)
         self.roots = np.sqrt(self.sizes / size)  # the uniform state, as [class, lane]
+        self.empty = np.flatnonzero(self.sizes == 0)
 
     @staticmethod
     def whole(size: int, lanes: int) -> Partition:

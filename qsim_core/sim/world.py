@@ -107,3 +107,16 @@ def coalesce(pieces: Sequence[Piece]) -> tuple[Piece, ...]:
     for slot, lanes in pieces:
         merged[slot] = merged[slot] | lanes if slot in merged else lanes
     return tuple(merged.items())
+
+
+def align(registers: Sequence[Sequence[Piece]]) -> list[tuple[list[int], Lanes]]:
+    """Divide the lanes so that, in each part, each register is one slot."""
+    parts = [([slot], lanes) for slot, lanes in registers[0]]
+    for pieces in registers[1:]:
+        parts = [
+            ([*slots, slot], lanes if lanes is others else lanes & others)
+            for slots, lanes in parts
+            for slot, others in pieces
+            if lanes.bits & others.bits
+        ]
+    return parts

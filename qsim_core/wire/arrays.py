@@ -1,0 +1,54 @@
+"""Arrays and sets of lanes from untrusted bytes."""
+
+from __future__ import annotations
+
+from math import prod
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from qsim_core.errors import ProtocolError
+from qsim_core.sim.bits import Amplitudes
+from qsim_core.sim.lanes import Lanes
+
+NORM_TOLERANCE = 1e-7
+
+
+def check(condition: object, flaw: str) -> None:
+    if not condition:
+        raise ProtocolError(f"a malformed state arrived: {flaw}")
+
+
+def read_array(data: bytes, dtype: DTypeLike, *shape: int) -> NDArray[Any]:
+    """A read-only view of `data`. One dimension may be -1."""
+    step = np.dtype(dtype).itemsize * abs(prod(shape))
+    check(
+        len(data) % step == 0 if -1 in shape else len(data) == step, "an array has the wrong size"
+    )
+    return np.frombuffer(data, dtype).reshape(shape)
+
+
+def read_amplitudes(data: bytes, *shape: int) -> Amplitudes:
+    is_real = len(data) == 8 * prod(shape)
+    return read_array(data, np.float64 if is_real else np.complex128, *shape)
+
+
+def check_norms(norms: NDArray[Any]) -> None:
+    """NaN and infinity spread to the norm, and fail here too."""
+    check(
+        norms.min() > 1 - NORM_TOLERANCE and norms.max() < 1 + NORM_TOLERANCE,
+        "its amplitudes are not finite, or their norm is not 1",
+    )
+
+
+def write_lanes(lanes: Lanes) -> bytes:
+    return b"" if lanes.is_everything else lanes.packed
+
+
+def read_lanes(data: bytes, everything: Lanes) -> Lanes:
+    if not data:
+        return everything
+    chosen = int.from_bytes(data, "little")
+    check(0 < chosen <= everything.bits, "it names lanes outside the batch")
+    return Lanes.of(chosen, everything.total)

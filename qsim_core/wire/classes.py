@@ -1,0 +1,215 @@
+"""Class states on the wire. `old` is the version that both ends already have."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from qsim_core.proto.v1 import state_pb2
+from qsim_core.sim import bits
+from qsim_core.sim.bits import Amplitudes, Words
+from qsim_core.sim.classes import MAX_BOND, ClassForm
+from qsim_core.sim.form import Form, check_size
+from qsim_core.sim.lanes import Lanes
+from qsim_core.sim.partition import Partition
+from qsim_core.sim.predicates import MAX_OPTIONS
+from qsim_core.sim.table import Table
+from qsim_core.wire.arrays import (
+    NORM_TOLERANCE,
+    check,
+    check_norms,
+    read_amplitudes,
+    read_array,
+    read_lanes,
+    write_lanes,
+)
+
+
+def write_classes(
+    form: ClassForm,
+    old: ClassForm | None,
+    shared: Mapping[int, Form],
+    message: state_pb2.ClassState,
+) -> None:
+    message.SetInParent()
+    if form.loaded.bits:
+        message.loaded = write_lanes(form.loaded)
+    if form.flips is not None:
+        message.flips = form.flips.tobytes()
+    if old is None or form.on is not old.on:
+        message.on = form.on.tobytes()
+    if form.off is not None and (old is None or form.off is not old.off):
+        message.off = form.off.tobytes()
+    if old is None or not _same_layout(form, old):
+        _write_layout(form, old, message.layout)
+    if old is None or form.partition is not old.partition:
+        for number, other in shared.items():
+            if isinstance(other, ClassForm) and other.partition is form.partition:
+                message.partition_of = number
+                return
+        message.partition.masks = form.partition.masks.tobytes()
+        message.partition.options = form.partition.options.astype(np.uint32).tobytes()
+
+
+def read_classes(
+    message: state_pb2.ClassState,
+    old: ClassForm | None,
+    shared: Mapping[int, Form],
+    widths: dict[int, int],
+    batch: Lanes,
+    table: Table,
+) -> ClassForm:
+    form = _unfilled(batch, table) if old is None else old.snapshot()
+    reshaped = message.HasField("layout")
+    if reshaped:
+        form.widths = widths
+        _read_layout(message.layout, form)
+    check(widths is form.widths, "its slots are not described")
+    if division := message.WhichOneof("division"):
+        reshaped = True
+        if division == "partition":
+            form.partition = _read_partition(message.partition, table.size, batch.total)
+        else:
+            other = shared.get(message.partition_of)
+            check(isinstance(other, ClassForm), "it refers to an unknown partition")
+            assert isinstance(other, ClassForm)
+            form.partition = other.partition
+    has_loaded = message.HasField("loaded")
+    form.loaded = read_lanes(message.loaded, batch) if has_loaded else Lanes.of(0, batch.total)
+    flips = message.flips
+    form.flips = read_array(flips, np.uint8, batch.total) if flips else None
+    on, off = message.on, message.off
+    if on or off or reshaped:
+        _read_branches(on, off, form)
+    return form
+
+
+def _same_layout(form: ClassForm, old: ClassForm) -> bool:
+    return (
+        form.widths is old.widths
+        and form.offsets is old.offsets
+        and form.plain is old.plain
+        and form.flags is old.flags
+        and form.sites is old.sites
+        and form.links is old.links
+        and form.transform is old.transform
+    )
+
+
+def _write_layout(form: ClassForm, old: ClassForm | None, message: state_pb2.ClassLayout) -> None:
+    message.address, message.data = form.address, form.data
+    if old is None or form.offsets is not old.offsets:
+        message.offsets = form.offsets.tobytes()
+    for slot, plain in form.plain.items():
+        message.plain[slot] = plain.tobytes()
+    for slot, truth in form.flags.items():
+        message.flags[slot] = truth.tobytes()
+    for slot, qubit in form.sites:
+        message.sites.add(slot=slot, qubit=qubit)
+    for index, link in enumerate(form.links):
+        if old is None or index >= len(old.links) or link is not old.links[index]:
+            message.sites[index].link = link.tobytes()
+            message.sites[index].bond_out = link.shape[2]
+    if form.transform is not None:
+        message.transform_slot = form.transform[0]
+        message.transform_mask = form.transform[1].tobytes()
+
+
+def _unfilled(batch: Lanes, table: Table) -> ClassForm:
+    """A state that fails every check until a message has supplied all of its parts."""
+    whole, nothing = Partition.whole(table.size, batch.total), np.zeros(0, np.uint64)
+    return ClassForm(batch, {}, 0, 0, table, nothing, batch, whole, np.zeros(0), {})
+
+
+def _read_layout(message: state_pb2.ClassLayout, form: ClassForm) -> None:
+    widths, table, count = form.widths, form.table, form.lanes.total
+    form.address, form.data = message.address, message.data
+    check(
+        sorted([form.address, form.data, *message.plain, *message.flags]) == sorted(widths)
+        and widths[form.address] == table.address_qubits
+        and widths[form.data] == table.width
+        and all(widths[slot] == 1 for slot in message.flags),
+        "its slots do not fit their roles",
+    )
+    if message.offsets or not len(form.offsets):
+        form.offsets = _read_values(message.offsets, table.address_qubits, count)
+    form.plain = {
+        slot: _read_values(data, widths[slot], 2 * count).reshape(2, count)
+        for slot, data in message.plain.items()
+    }
+    form.flags = {slot: read_array(data, np.uint8, count) for slot, data in message.flags.items()}
+    form.transform = None
+    if slot := message.transform_slot:
+        check(slot in form.plain, "it transforms a slot that cannot be")
+        form.transform = slot, _read_values(message.transform_mask, widths[slot], count)
+    _read_sites(message, form)
+
+
+def _read_sites(message: state_pb2.ClassLayout, form: ClassForm) -> None:
+    check(len(message.sites) <= 64, "it has too many entangled qubits")
+    form.sites = tuple((site.slot, site.qubit) for site in message.sites)
+    check(len(set(form.sites)) == len(form.sites), "it lists a qubit twice")
+    for slot, qubit in form.sites:
+        check(slot in form.plain and qubit < form.widths[slot], "it entangles an unknown qubit")
+        check(not (form.plain[slot] & np.uint64(1 << qubit)).any(), "it lists a qubit twice")
+    links: list[Amplitudes] = []
+    for index, site in enumerate(message.sites[:-1]):
+        bond = links[-1].shape[2] if links else 1
+        if site.link:
+            check(0 < site.bond_out <= MAX_BOND, "a bond is too wide")
+            links.append(read_amplitudes(site.link, bond, 2, site.bond_out, form.lanes.total))
+            _check_isometry(links[-1])
+        else:
+            check(index < len(form.links) and len(form.links[index]) == bond, "a link is missing")
+            links.append(form.links[index])
+    check_size(sum(link.nbytes for link in links))
+    form.links = tuple(links)
+
+
+def _check_isometry(link: Amplitudes) -> None:
+    with np.errstate(all="ignore"):
+        gram = np.einsum("acbl,acdl->bdl", link.conj(), link)
+        error = np.abs(gram - np.eye(link.shape[2])[:, :, None]).max()
+    check(error < NORM_TOLERANCE, "its amplitudes are not finite, or their norm is not 1")
+
+
+def _read_values(data: bytes, width: int, count: int) -> Words:
+    values = read_array(data, np.uint64, count)
+    check(width <= 64 and bits.fits(values[:, None], width), "a value is wider than its register")
+    return values
+
+
+def _read_partition(message: state_pb2.Partition, size: int, count: int) -> Partition:
+    data = message.masks
+    check_size(len(data))
+    masks = read_array(data, np.uint64, -1, bits.word_count(size))
+    options = read_array(message.options, np.uint32, -1, count)
+    check(
+        len(options) <= MAX_OPTIONS and (options < len(masks)).all() and bits.fits(masks, size),
+        "its classes do not fit the table",
+    )
+    return Partition(size, masks, options.astype(np.intp))
+
+
+def _read_branches(on: bytes, off: bytes, form: ClassForm) -> None:
+    shape = (form.links[-1].shape[2] if form.links else 1, *form.partition.roots.shape)
+    if on:
+        form.on = read_amplitudes(on, *shape)
+    if off:
+        form.off = read_amplitudes(off, *shape)
+    if not form.sites:
+        form.off = None
+    weights = _weights(form.on, shape)
+    if form.sites:
+        weights += _weights(form.off, shape)
+    check_norms(weights.sum(axis=0))
+    if len(form.partition.empty):
+        check(weights.take(form.partition.empty).max() < 1e-16, "an empty class has an amplitude")
+
+
+def _weights(branch: Amplitudes | None, shape: tuple[int, ...]) -> Amplitudes:
+    check(branch is not None and branch.shape == shape, "its amplitudes are missing")
+    assert branch is not None
+    weights: Amplitudes = np.einsum("bkl,bkl->kl", branch.conj(), branch).real
+    return weights

@@ -1,0 +1,44 @@
+"""The conversation's messages, and errors as messages."""
+
+from __future__ import annotations
+
+from typing import TypeVar
+
+from google.protobuf.message import DecodeError, Message
+
+from qsim_core.console import plain
+from qsim_core.errors import CheatingError, ProtocolError, QppdaError, RefusedError
+from qsim_core.proto.v1.session_pb2 import Failure
+
+VERSION = 1
+
+_LONGEST_REASON = 500
+_ERRORS: dict[Failure.Kind.ValueType, type[QppdaError]] = {
+    Failure.KIND_PROTOCOL: ProtocolError,
+    Failure.KIND_REFUSED: RefusedError,
+    Failure.KIND_CHEATING: CheatingError,
+}
+
+AnyMessage = TypeVar("AnyMessage", bound=Message)
+
+
+def parse(kind: type[AnyMessage], data: bytes) -> AnyMessage:
+    try:
+        return kind.FromString(data)
+    except (DecodeError, UnicodeDecodeError):
+        raise ProtocolError(
+            "a message arrived that is not part of this protocol; check that both sides run qppda"
+        ) from None
+
+
+def as_failure(error: Exception) -> Failure:
+    """Only the text of an expected error is passed on: any other might hold secrets."""
+    for kind, known in _ERRORS.items():
+        if isinstance(error, known):
+            return Failure(kind=kind, reason=str(error))
+    return Failure(kind=Failure.KIND_INTERNAL, reason="an internal fault; see the daemon's log")
+
+
+def as_error(failure: Failure, speaker: str) -> QppdaError:
+    reason = plain(failure.reason[:_LONGEST_REASON])
+    return _ERRORS.get(failure.kind, ProtocolError)(f"{speaker} says: {reason}")

@@ -1,0 +1,175 @@
+"""Keeps two parties' copies of the states that they have handed over in step."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from qsim_core.proto.v1 import state_pb2
+from qsim_core.sim.classes import ClassForm
+from qsim_core.sim.form import Form, check_size
+from qsim_core.sim.lanes import Lanes
+from qsim_core.sim.sparse import SparseForm
+from qsim_core.sim.terms import term_bytes
+from qsim_core.sim.world import BLANK, Contents, Factor, Piece, World, align, coalesce
+from qsim_core.wire.arrays import check, read_lanes, write_lanes
+from qsim_core.wire.classes import read_classes, write_classes
+from qsim_core.wire.sparse import read_sparse, write_sparse
+from qsim_core.wire.tables import MAX_WIDTH, SharedTable
+
+MAX_FACTORS = 64
+MAX_SLOTS = 64  # in one factor
+MAX_REGISTERS = 16  # in one hand-over
+
+
+class Mirror:
+    """A factor is shared from the first time that a register in it is handed over. From then on
+    each hand-over carries only the parts of it that changed."""
+
+    def __init__(self, world: World, table: SharedTable) -> None:
+        self._world = world
+        self._table = table
+        self._shared: dict[int, Form] = {}  # as the peer has them
+        self._shared_live: dict[int, dict[int, Lanes]] = {}
+
+    def pack(self, registers: Sequence[Contents], message: state_pb2.HandOver) -> None:
+        """Describe released registers, which must span the same lanes."""
+        message.SetInParent()
+        world = self._world
+        numbers = dict.fromkeys(self._shared)
+        widths = [register.width for register in registers]
+        for slots, lanes in align([r.pieces for r in registers]) if registers else ():
+            message.pieces.add(lanes=write_lanes(lanes), slots=slots, widths=widths)
+            widths = []
+            for slot in slots:
+                if slot != BLANK:
+                    numbers[world.home[slot].number] = None
+        for number in [number for number in numbers if number not in world.factors]:
+            message.dropped.append(number)
+            del numbers[number], self._shared[number], self._shared_live[number]
+        for number in numbers:
+            factor = world.factors[number]
+            if factor.changed or factor.live is not self._shared_live.get(number):
+                self._write_factor(factor, message)
+
+    def unpack(self, message: state_pb2.HandOver) -> list[Contents]:
+        """Check and apply what arrived. After an error the world must not be used again."""
+        world = self._world
+        if message.HasField("table"):
+            self._table.accept(message.table)
+        for number in message.dropped:
+            check(number in self._shared, "it drops an unknown state")
+            del self._shared[number], self._shared_live[number]
+            world.remove(world.factors[number])
+        check(len(message.factors) <= MAX_FACTORS, "it has too many parts")
+        for factor in message.factors:
+            self._read_factor(factor)
+        return self._read_registers(message.pieces)
+
+    def _write_factor(self, factor: Factor, hand_over: state_pb2.HandOver) -> None:
+        old = self._shared.get(factor.number)
+        if isinstance(factor.form, ClassForm) and factor.form.table is not self._table.table:
+            factor.form = factor.form.to_sparse()
+        form = factor.form
+        message = hand_over.factors.add(number=factor.number)
+        if (
+            old is None
+            or form.widths is not old.widths
+            or factor.live is not self._shared_live[factor.number]
+        ):
+            for slot, width in form.widths.items():
+                live = factor.live[slot]
+                message.slots.add(
+                    number=slot, width=width, live=write_lanes(live) if live else None
+                )
+        if isinstance(form, ClassForm):
+            self._table.offer(hand_over)
+            before = old if isinstance(old, ClassForm) else None
+            write_classes(form, before, self._shared, message.classes)
+        else:
+            sparse = old if isinstance(old, SparseForm) else None
+            write_sparse(form.to_sparse(), sparse, message.sparse)
+        self._remember(factor)
+
+    def _read_factor(self, message: state_pb2.Factor) -> None:
+        world, number = self._world, message.number
+        old = self._shared.get(number)
+        if old is None:
+            check(len(self._shared) < MAX_FACTORS, "it has too many parts")
+            check(number % 2 != world.parity and number not in world.factors, "a number is taken")
+        if message.slots or old is None:
+            widths, live = self._read_slots(message, old)
+        else:
+            widths, live = old.widths, self._shared_live[number]
+        form: Form
+        if message.HasField("classes"):
+            table = self._table.table
+            check(table is not None, "it refers to a table that was not sent")
+            assert table is not None
+            before = old if isinstance(old, ClassForm) else None
+            form = read_classes(message.classes, before, self._shared, widths, world.lanes, table)
+        else:
+            sparse = old if isinstance(old, SparseForm) else None
+            form = read_sparse(message.sparse, sparse, widths, world.lanes)
+        factor = world.factors.get(number)
+        if factor is None or live is not factor.live or form.lanes is not factor.form.lanes:
+            if factor is not None:
+                world.remove(factor)
+            for slot, lanes in live.items():
+                check(slot not in world.home and lanes <= form.lanes, "a slot is out of place")
+            factor = Factor(number, form, live)
+            world.enter(factor)
+        factor.form = form
+        self._remember(factor)
+
+    def _read_slots(
+        self, message: state_pb2.Factor, old: Form | None
+    ) -> tuple[dict[int, int], dict[int, Lanes]]:
+        batch = self._world.lanes
+        check(0 < len(message.slots) <= MAX_SLOTS, "it has no slots, or too many")
+        widths, live = {}, {}
+        for slot in message.slots:
+            number, width = slot.number, slot.width
+            check(number != BLANK and 0 < width <= MAX_WIDTH, "a slot is out of range")
+            check(old is None or old.widths.get(number, width) == width, "a slot changed width")
+            widths[number] = width
+            is_live = slot.HasField("live")
+            live[number] = read_lanes(slot.live, batch) if is_live else batch - batch
+        return old.widths if old is not None and widths == old.widths else widths, live
+
+    def _read_registers(self, message: Sequence[state_pb2.RegisterPiece]) -> list[Contents]:
+        if not message:
+            return []
+        world = self._world
+        widths = message[0].widths[:]
+        check(0 < len(widths) <= MAX_REGISTERS, "it has no registers, or too many")
+        pieces: list[list[Piece]] = [[] for _ in widths]
+        covered = 0
+        for part in message:
+            lanes, slots = read_lanes(part.lanes, world.lanes), part.slots[:]
+            check(len(slots) == len(widths) and not covered & lanes.bits, "its registers overlap")
+            covered |= lanes.bits
+            for own, slot, width in zip(pieces, slots, widths, strict=True):
+                if slot == BLANK:
+                    check(0 < width <= MAX_WIDTH, "a register is out of range")
+                    check_size(lanes.count * term_bytes({slot: width}))
+                else:
+                    factor = world.home.get(slot)
+                    check(
+                        factor is not None
+                        and factor.number in self._shared
+                        and factor.form.widths[slot] == width
+                        and not lanes.bits & ~factor.live[slot].bits
+                        and slots.count(slot) == 1,
+                        "a register does not match its state",
+                    )
+                own.append((slot, lanes))
+        span = Lanes.of(covered, world.lanes.total)
+        return [
+            Contents(width, span, coalesce(own) if len(own) > 1 else (own[0],))
+            for width, own in zip(widths, pieces, strict=True)
+        ]
+
+    def _remember(self, factor: Factor) -> None:
+        self._shared[factor.number] = factor.form.snapshot()
+        self._shared_live[factor.number] = factor.live
+        factor.changed = False

@@ -1,0 +1,43 @@
+"""The statevector channel: a hand-over carries the description of the state itself."""
+
+from __future__ import annotations
+
+from qsim_core.coins import Coins
+from qsim_core.errors import ProtocolError
+from qsim_core.lab import Registers
+from qsim_core.proto.v1 import session_pb2, state_pb2
+from qsim_core.sim.simulator import Simulator
+from qsim_core.sim.world import World
+from qsim_core.turns import Step, Turn
+from qsim_core.wire.mirror import Mirror
+from qsim_core.wire.tables import SharedTable
+
+_STEPS = {step.value: step for step in Step}
+
+
+class StatevectorEnd:
+    """One party's lab for one batch, with the way in and out of it."""
+
+    def __init__(self, lanes: int, table: SharedTable, coins: Coins, *, is_alice: bool) -> None:
+        world = World(lanes, parity=0 if is_alice else 1)
+        self.lab = Simulator(world, coins)
+        self._mirror = Mirror(world, table)
+
+    def send(self, registers: Registers, message: state_pb2.HandOver) -> None:
+        self._mirror.pack(self.lab.release(registers), message)
+
+    def receive(self, message: state_pb2.HandOver) -> Registers:
+        return self.lab.adopt(self._mirror.unpack(message))
+
+    def write_turn(self, number: int, turn: Turn, message: session_pb2.Turn) -> None:
+        message.number = number
+        message.step = session_pb2.Step.ValueType(turn.step)
+        message.loop, message.copy, message.repeat = turn.loop, turn.copy, turn.repeat
+        self.send(turn.registers, message.hand_over)
+
+    def read_turn(self, message: session_pb2.Turn) -> Turn:
+        step = _STEPS.get(message.step)
+        if step is None:
+            raise ProtocolError("Alice asked for a step that this release does not know")
+        registers = self.receive(message.hand_over)
+        return Turn(step, message.loop, message.copy, registers, message.repeat)
