@@ -1,0 +1,46 @@
+"""The data owner: one table, served to any number of clients."""
+
+from __future__ import annotations
+
+import threading
+
+from alice_server.data.dataset import Dataset
+from alice_server.limits import Limits
+from alice_server.protocol.database import build_table
+from alice_server.session import Offer, Session
+from qsim_core.coins import Coins
+from qsim_core.errors import InputError
+from qsim_core.transport.link import Responder
+
+
+class Alice:
+    """Pass one to `bob_client.connect` for a connection within this process.
+
+    A `seed` makes her choices repeat exactly, and so gives up their secrecy.
+    """
+
+    def __init__(
+        self,
+        dataset: Dataset,
+        *,
+        test_probability: float = 0.05,
+        limits: Limits | None = None,
+        seed: int | None = None,
+    ) -> None:
+        if not 0 <= test_probability <= 0.5:
+            raise InputError(
+                f"--test-probability is {test_probability}; give a number from 0 to 0.5, "
+                "as it applies both before and after a real round"
+            )
+        if seed is not None and seed < 0:
+            raise InputError(f"--seed is {seed}; give a number from 0 up")
+        self._coins = Coins(seed)
+        self._lock = threading.Lock()
+        table = build_table(dataset, self._coins)
+        self._offer = Offer(
+            table, dataset.rows, dataset.items, test_probability, limits or Limits()
+        )
+
+    def open_session(self) -> Responder:
+        with self._lock:
+            return Session(self._offer, self._coins.spawn())

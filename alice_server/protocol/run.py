@@ -1,0 +1,111 @@
+"""Alice's side of the paper's Algorithm 1, for one batch of independent lanes."""
+
+from __future__ import annotations
+
+from collections import Counter
+
+from alice_server.protocol.challenge import Challenge
+from qsim_core.coins import Coins
+from qsim_core.errors import CheatingError
+from qsim_core.lab import Lab, Registers
+from qsim_core.sim.bits import Flags
+from qsim_core.sim.lanes import Lanes
+from qsim_core.sim.table import Table
+from qsim_core.turns import COPIES, AlicePlay, Shape, Step, Turn, expect_registers
+
+TEST_NAMES = {Step.ORACLE: "TestBob1", Step.FLAG: "TestBob2"}
+
+
+class AliceRun:
+    def __init__(
+        self, lab: Lab, table: Table, control_qubits: int, test_probability: float, coins: Coins
+    ) -> None:
+        self.lab = lab
+        self.table = table
+        self.shape = Shape(control_qubits, table.address_qubits, table.width)
+        self.test_probability = test_probability
+        self.coins = coins
+        self.offsets = coins.words(table.address_qubits, lab.lanes.total)[:, 0]  # each lane's y
+        self.copies: list[Registers] = [(), ()]
+        self.tests: Counter[Step] = Counter()
+
+    def play(self) -> AlicePlay[Turn]:
+        everywhere, loops = self.lab.lanes, self.shape.loops
+        for copy in COPIES:
+            self.copies[copy] = yield from self.hand_over(Turn(Step.PREPARE, 0, copy), everywhere)
+        for loop in range(loops):
+            yield from self.tested_round(Step.ORACLE, loop)
+            for copy in COPIES:
+                turn = Turn(Step.DIFFUSE, loop, copy, self.apply_database(copy))
+                self.copies[copy] = yield from self.hand_over(turn, everywhere)
+        yield from self.tested_round(Step.FLAG, loops)
+        nothing = yield Turn(Step.RESULT, loops, 0, self.apply_database(0))
+        expect_registers(nothing, (), everywhere)
+        return Turn(Step.RESULT, loops, 1, self.apply_database(1))
+
+    def apply_database(self, copy: int) -> Registers:
+        """U_D(y), which both loads the data register and clears it."""
+        registers = self.copies[copy]
+        self.lab.lookup(self.table, registers[1], registers[2], self.offsets)
+        return registers
+
+    def tested_round(self, step: Step, loop: int) -> AlicePlay[None]:
+        """One real round in every lane, with a test before or after it in some.
+
+        Bob sees all lanes, and then "Repeat" for the tested ones. He cannot tell in which of
+        the two a lane's test came.
+        """
+        lab = self.lab
+        before, after = self.toss(loop)
+        early = self.challenge(before, loop) if before else None
+        late = self.challenge(after, loop) if after else None
+        waiting: list[Registers] = [(), ()]
+        tested: list[Registers] = [(), ()]
+        for copy in COPIES:
+            outgoing = self.apply_database(copy)
+            if early:
+                waiting[copy], going = lab.split(outgoing, before)
+                outgoing = lab.join(going, early.prepare())
+            self.copies[copy] = yield from self.hand_over(
+                Turn(step, loop, copy, outgoing), lab.lanes
+            )
+            if early:
+                tested[copy], self.copies[copy] = lab.split(self.copies[copy], before)
+        if early:
+            self.judge(step, loop, early, tested)
+        if not early and not late:
+            return
+        for copy in COPIES:
+            outgoing = lab.join(waiting[copy], late.prepare() if late else ())
+            turn = Turn(step, loop, copy, outgoing, repeat=True)
+            real, tested[copy] = lab.split(
+                (yield from self.hand_over(turn, before | after)), before
+            )
+            self.copies[copy] = lab.join(self.copies[copy], real)
+        if late:
+            self.judge(step, loop, late, tested)
+
+    def toss(self, loop: int) -> tuple[Lanes, Lanes]:
+        """The lanes to test before the real round, and those to test after it."""
+        draws = self.coins.uniform(self.lab.lanes.total)
+        before = Lanes.where(draws < self.test_probability)
+        return before, Lanes.where(draws < 2 * self.test_probability) - before
+
+    def challenge(self, lanes: Lanes, loop: int) -> Challenge:
+        return Challenge(self.lab, self.shape, lanes, self.coins)
+
+    def hand_over(self, turn: Turn, lanes: Lanes) -> AlicePlay[Registers]:
+        widths = (*self.shape, 1) if turn.step is Step.FLAG else self.shape
+        return expect_registers((yield turn), widths, lanes)
+
+    def judge(self, step: Step, loop: int, challenge: Challenge, copies: list[Registers]) -> None:
+        self.tests[step] += challenge.lanes.count
+        judge = challenge.judge_flag if step is Step.FLAG else challenge.judge_oracle
+        self.verdict(step, loop, challenge, judge(*copies))
+
+    def verdict(self, step: Step, loop: int, challenge: Challenge, failed: Flags) -> None:
+        if failed.any():
+            raise CheatingError(
+                f"cheating detected: {TEST_NAMES[step]} failed in loop {loop}, "
+                "so the run is aborted"
+            )

@@ -1,0 +1,133 @@
+"""Bob's end of one connection: it carries a run's turns as messages, and counts the traffic."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import TypeVar
+
+from bob_client.info import Info
+from bob_client.protocol.run import BobRun
+from qsim_core.coins import Coins
+from qsim_core.errors import PeerError, ProtocolError, QppdaError
+from qsim_core.lab import Lab, Registers
+from qsim_core.proto.v1 import session_pb2 as wire
+from qsim_core.transport.link import Link
+from qsim_core.turns import Shape, Step
+from qsim_core.wire.messages import VERSION, as_error, parse
+from qsim_core.wire.statevector import StatevectorEnd
+from qsim_core.wire.tables import MAX_ADDRESS_QUBITS, MAX_WIDTH, SharedTable
+
+Result = TypeVar("Result")
+
+
+@dataclass
+class Traffic:
+    """Running totals, in both directions."""
+
+    runs: int = 0
+    round_trips: int = 0
+    bytes: int = 0
+    qubits_sent: int = 0
+
+
+class Conversation:
+    def __init__(self, link: Link, coins: Coins, traffic: Traffic) -> None:
+        self._link = link
+        self._coins = coins
+        self._traffic = traffic
+        self._table = SharedTable()
+        self._is_open = True
+        try:
+            hello = wire.BobMessage(hello=wire.Hello(version=VERSION))
+            self.info = _read_welcome(self._exchange(hello, "welcome").welcome)
+        except BaseException:
+            self._hang_up()
+            raise
+
+    def play(
+        self,
+        lanes: int,
+        control_qubits: int,
+        make_run: Callable[[Lab, Shape], BobRun[Result]],
+        progress: Callable[[float], None] | None = None,
+    ) -> Result:
+        """Run one batch. `progress` is told of each loop, as its share of the runs."""
+        shape = Shape(control_qubits, self.info.address_qubits, self.info.data_qubits)
+        end = StatevectorEnd(lanes, self._table, self._coins, is_alice=False)
+        play, traffic = make_run(end.lab, shape).play(), self._traffic
+        next(play)
+        start = wire.Start(lanes=lanes, control_qubits=control_qubits)
+        answer = self._exchange(wire.BobMessage(start=start), "turn").turn
+        traffic.runs += lanes
+        try:
+            while True:
+                turn = end.read_turn(answer)
+                traffic.qubits_sent += _qubits(turn.registers)
+                registers = play.send(turn)
+                traffic.qubits_sent += _qubits(registers)
+                message = wire.BobMessage()
+                message.move.number = answer.number
+                end.send(registers, message.move.hand_over)
+                answer = self._exchange(message, "turn").turn
+                if progress is not None and turn.copy and turn.step is Step.DIFFUSE:
+                    progress(lanes / shape.loops)
+        except StopIteration as stop:
+            result: Result = stop.value
+            return result
+        except BaseException:
+            self._hang_up()  # A batch that was cut short cannot be taken up again.
+            raise
+
+    def close(self) -> None:
+        if self._is_open:
+            with suppress(QppdaError):
+                self._exchange(wire.BobMessage(goodbye=wire.Goodbye()), "goodbye")
+        self._hang_up()
+
+    def _hang_up(self) -> None:
+        self._is_open = False
+        self._link.close()
+
+    def _exchange(self, message: wire.BobMessage, expected: str) -> wire.AliceMessage:
+        if not self._is_open:
+            raise PeerError("the connection is closed; connect again")
+        sent = message.SerializeToString()
+        received = self._link.exchange(sent)
+        self._traffic.round_trips += 1
+        self._traffic.bytes += len(sent) + len(received)
+        answer = parse(wire.AliceMessage, received)
+        kind = answer.WhichOneof("body")
+        if kind == "failure":
+            raise as_error(answer.failure, "Alice")
+        if kind != expected:
+            raise ProtocolError("Alice answered out of turn; check that she runs the same release")
+        return answer
+
+
+def _qubits(registers: Registers) -> int:
+    return sum([register.width * register.lanes.count for register in registers])
+
+
+def _read_welcome(welcome: wire.Welcome) -> Info:
+    if welcome.version != VERSION:
+        raise ProtocolError(
+            f"Alice speaks protocol version {welcome.version} and this client speaks {VERSION}; "
+            "install the same release of qppda on both sides"
+        )
+    if not (
+        0 < welcome.rows <= 1 << MAX_ADDRESS_QUBITS
+        and len(welcome.items) < MAX_WIDTH
+        and 0 <= welcome.test_probability <= 0.5
+        and welcome.max_precision
+        and welcome.max_lanes
+    ):
+        raise ProtocolError("Alice described her table with values that are out of range")
+    return Info(
+        rows=welcome.rows,
+        items=tuple(welcome.items),
+        test_probability=welcome.test_probability,
+        max_precision=welcome.max_precision,
+        max_lanes=welcome.max_lanes,
+    )

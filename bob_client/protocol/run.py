@@ -1,0 +1,94 @@
+"""Bob's side of the paper's Algorithm 1: the order of his steps, for one batch of lanes."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Generic, TypeVar
+
+from qsim_core.errors import ProtocolError
+from qsim_core.lab import Lab, Registers
+from qsim_core.turns import COPIES, BobPlay, Shape, Step, Turn, expect_registers
+
+Result = TypeVar("Result")
+
+
+class BobRun(ABC, Generic[Result]):
+    """Counting, search and attacks differ only in the steps that they override.
+
+    A turn's registers are control, address and data. A step returns those to send back.
+    """
+
+    def __init__(self, lab: Lab, shape: Shape) -> None:
+        self.lab = lab
+        self.shape = shape
+
+    def play(self) -> BobPlay[Result]:
+        loops = self.shape.loops
+        turn = yield ()
+        for copy in COPIES:
+            self._expect(turn, Step.PREPARE, 0, copy, ())
+            turn = yield self.prepare(copy)
+        for loop in range(loops):
+            turn = yield from self._tested_round(turn, Step.ORACLE, loop, self.oracle)
+            for copy in COPIES:
+                turn = yield self.diffuse(self._expect(turn, Step.DIFFUSE, loop, copy, self.shape))
+        turn = yield from self._tested_round(turn, Step.FLAG, loops, self.flag)
+        first = self._expect(turn, Step.RESULT, loops, 0, (*self.shape, 1))
+        second = self._expect((yield ()), Step.RESULT, loops, 1, (*self.shape, 1))
+        return self.finish(first.registers, second.registers)
+
+    def prepare(self, copy: int) -> Registers:
+        """|+>^t |+>^n |0>^k."""
+        registers = control, address, _ = self.lab.allocate(*self.shape)
+        self.lab.hadamard(control)
+        self.lab.hadamard(address)
+        return registers
+
+    @abstractmethod
+    def oracle(self, turn: Turn) -> Registers:
+        """The controlled U_f. He cannot know whether this is a test."""
+
+    def diffuse(self, turn: Turn) -> Registers:
+        """The controlled G."""
+        control, address, _ = turn.registers
+        qubit = self.shape.control_qubit(turn.loop)
+        if qubit is not None:
+            self.lab.reflect(address, control.qubit(qubit))
+        return turn.registers
+
+    @abstractmethod
+    def flag(self, turn: Turn) -> Registers:
+        """U'_f onto a new qubit, which goes to Alice after the other three registers."""
+
+    @abstractmethod
+    def finish(self, first: Registers, second: Registers) -> Result:
+        """Measure the two copies."""
+
+    def _tested_round(
+        self, turn: Turn, step: Step, loop: int, act: Callable[[Turn], Registers]
+    ) -> BobPlay[Turn]:
+        for copy in COPIES:
+            turn = yield act(self._expect(turn, step, loop, copy, self.shape))
+        if turn.repeat and turn.registers:
+            lanes = turn.registers[0].lanes
+            for copy in COPIES:
+                _expect_position(turn, step, loop, copy, repeat=True)
+                expect_registers(turn.registers, self.shape, lanes)
+                turn = yield act(turn)
+        return turn
+
+    def _expect(
+        self, turn: Turn, step: Step, loop: int, copy: int, widths: tuple[int, ...]
+    ) -> Turn:
+        _expect_position(turn, step, loop, copy, repeat=False)
+        expect_registers(turn.registers, widths, self.lab.lanes)
+        return turn
+
+
+def _expect_position(turn: Turn, step: Step, loop: int, copy: int, *, repeat: bool) -> None:
+    if turn.step is not step or turn.loop != loop or turn.copy != copy or turn.repeat != repeat:
+        raise ProtocolError(
+            f"Alice is out of turn: she sent {turn.step.name} of loop {turn.loop} "
+            f"where {step.name} of loop {loop} was due; check that she runs the same release"
+        )

@@ -1,0 +1,1 @@
+"""The attack lab: dishonest parties that face the unchanged honest ones."""
