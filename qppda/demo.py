@@ -24,6 +24,8 @@ _ROWS_SHOWN = 3
 
 
 def run_demo(seed: int | None = None) -> None:
+    # A shell starts background jobs with SIGINT ignored; Alice stops on it all the same.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     # By default these signals skip `finally` blocks, and Alice would live on.
     for name in ("SIGTERM", "SIGHUP"):
         if hasattr(signal, name):
@@ -69,5 +71,7 @@ def _cheat(address: str, seed: int | None) -> None:
     for row in caught.rows_read[:_ROWS_SHOWN]:
         print(f"   He read: {plain(', '.join(row)) or '(no items)'}")
     if len(caught.rows_read) > _ROWS_SHOWN:
-        print(f"   ... and {len(caught.rows_read) - _ROWS_SHOWN:,} more readings.")
-    print(f"   Alice caught him in round {caught.rounds:,}: {plain(caught.verdict)}", flush=True)
+        print(f"   ... {len(caught.rows_read):,} readings in all.")
+    print(
+        f"   Alice caught him in round {caught.rounds:,}.\n   {plain(caught.verdict)}", flush=True
+    )
