@@ -20,7 +20,8 @@ def info(list_items: bool, server: Server, as_json: bool) -> None:
     with server.connect() as alice:
         published = alice.info()
     if as_json:
-        print_json(asdict(published))
+        widths = {"address_qubits": published.address_qubits, "data_qubits": published.data_qubits}
+        print_json(asdict(published) | widths)
         return
     if list_items:
         for name in published.items:
