@@ -76,13 +76,26 @@ class ClassForm(Form):
             or any(form.widths[slot] > 64 for slot in others)
         ):
             return None
-        blank = form.values[address]
-        plain = {s: np.vstack([form.values[s].T, form.frames.get(s, blank).T]) for s in others}
+        plain = {slot: _as_plain(form, slot) for slot in others}
         nowhere, whole = form.lanes - form.lanes, Partition.whole(table.size, form.lanes.total)
         on = form.amplitudes[None, None]
         return ClassForm(
             form.lanes, form.widths, address, data, table, offsets, nowhere, whole, on, plain
         )
+
+    def times(self, other: Form) -> ClassForm | None:
+        """The tensor product in this form, if `other` is a product state of narrow slots."""
+        if not (isinstance(other, SparseForm) and len(other.lane) == other.lanes.count):
+            return None
+        if any(width > 64 for width in other.widths.values()):
+            return None
+        product = self.snapshot()
+        product.widths = {**self.widths, **other.widths}
+        product.plain = {**self.plain, **{slot: _as_plain(other, slot) for slot in other.widths}}
+        phases = np.ones(self.lanes.total, other.amplitudes.dtype)
+        phases[other.lane] = other.amplitudes
+        product._scale(phases)
+        return product
 
     def to_sparse(self) -> SparseForm:
         self._settle()
@@ -310,6 +323,14 @@ class ClassForm(Form):
         result: Amplitudes = overlaps[:, None] * roots
         result += amplitudes
         return result
+
+
+def _as_plain(product: SparseForm, slot: int) -> Words:
+    plain = np.zeros((2, product.lanes.total), np.uint64)
+    plain[0, product.lane] = product.values[slot][:, 0]
+    if slot in product.frames:
+        plain[1, product.lane] = product.frames[slot][:, 0]
+    return plain
 
 
 def _require(condition: bool) -> None:

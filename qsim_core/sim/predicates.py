@@ -82,6 +82,17 @@ class Predicate:
     picks: NDArray[np.int8]
     negated: Flags
 
+    def __post_init__(self) -> None:
+        # Both forms index by pick, and would read a stray one in different ways.
+        allowed = b"\xff\0\1\2"[: len(self.patterns.options) + 1]
+        if not (
+            self.picks.dtype == np.int8
+            and self.negated.dtype == np.bool_
+            and self.picks.shape == self.negated.shape == self.patterns.options.shape[1:]
+            and not self.picks.tobytes().translate(None, allowed)
+        ):
+            raise RegisterError("a predicate needs one of its options and a sign for each lane")
+
     @staticmethod
     def matching(
         care: Words, want: Words, lanes: int, slack: int = 0, *, only: Flags | None = None

@@ -88,6 +88,7 @@ class Simulator(Holdings):
         )
         for factor, slots, lanes in self._locate([address, data]):
             if not (isinstance(factor.form, ClassForm) and factor.form.offsets is offsets):
+                require(offsets.dtype == np.uint64, "offsets are unsigned 64-bit words")
                 require(offsets.max() < table.size, "an offset is wider than the address")
                 structured = ClassForm.of_uniform_address(
                     factor.form, table, slots[0], slots[1], offsets

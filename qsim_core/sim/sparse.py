@@ -84,7 +84,7 @@ class SparseForm(Terms):
             counted &= active
         order, starts = self.groups(ignoring=slot)
         means = np.add.reduceat((self.amplitudes * counted)[order], starts) / size
-        moved = np.abs(means) > NEGLIGIBLE
+        moved = np.abs(means) > NEGLIGIBLE / size**0.5  # the overlap with the uniform state
         old, added = len(self.lane), int(np.count_nonzero(moved)) * size
         if not added:
             return

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from itertools import count
 from typing import NamedTuple, TypeAlias, TypeVar, TypeVarTuple
 
+from qsim_core.sim.classes import ClassForm
 from qsim_core.sim.form import Form, UnstructuredError
 from qsim_core.sim.lanes import Lanes
 from qsim_core.sim.sparse import SparseForm
@@ -39,11 +40,16 @@ class Factor:
         self, operation: Callable[[Form, *Arguments], Result], *arguments: *Arguments
     ) -> Result:
         self.changed = True
-        try:
-            return operation(self.form, *arguments)
-        except UnstructuredError:
-            self.form = self.form.to_sparse()
-            return operation(self.form, *arguments)
+        if isinstance(self.form, ClassForm):
+            try:
+                return operation(self.form, *arguments)
+            except UnstructuredError:
+                pass
+        # Work on a copy, so that an operation refused half way leaves the state as it was.
+        sparse = self.form.to_sparse().snapshot()
+        result = operation(sparse, *arguments)
+        self.form = sparse
+        return result
 
 
 class World:
@@ -76,8 +82,7 @@ class World:
         for slot in slots[1:]:
             other = self.home[slot]
             if other is not factor:
-                product = factor.form.to_sparse().snapshot()
-                product.absorb(other.form.to_sparse().snapshot())
+                product = _product(factor.form, other.form)
                 self.remove(other)
                 factor.form, factor.live = product, {**factor.live, **other.live}
                 factor.changed = True
@@ -99,6 +104,15 @@ class World:
         del self.factors[factor.number]
         for slot in factor.live:
             del self.home[slot]
+
+
+def _product(one: Form, other: Form) -> Form:
+    for structured, extra in ((one, other), (other, one)):
+        if isinstance(structured, ClassForm) and (product := structured.times(extra)):
+            return product
+    sparse = one.to_sparse().snapshot()
+    sparse.absorb(other.to_sparse().snapshot())
+    return sparse
 
 
 def coalesce(pieces: Sequence[Piece]) -> tuple[Piece, ...]:
