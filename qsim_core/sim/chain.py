@@ -32,7 +32,7 @@ def freeze(tensor: Amplitudes) -> tuple[Amplitudes, Amplitudes]:
 
 def contract(links: Sequence[Amplitudes]) -> Amplitudes:
     """The amplitudes [qubit values, last bond, lane]; the first link is the highest bit."""
-    result = links[0][0]
+    result: Amplitudes = links[0][0]
     for link in links[1:]:
         result = np.einsum("val,acbl->vcbl", result, link).reshape(-1, *link.shape[2:])
     return result

@@ -196,7 +196,8 @@ class ClassForm(Form):
         _require(slot in self.plain and (self.transform is None or self.transform[0] == slot))
         value, frame = self.plain[slot]
         if self.transform is None and not frame.any() and all(s != slot for s, _ in self.sites):
-            return value[scope.lanes.ids, None]
+            definite: Words = value[scope.lanes.ids, None]
+            return definite
         return self._measure_controls(scope, slot, dice)
 
     def ask(self, scope: Scope, predicate: Predicate, slots: Sequence[int], dice: Dice) -> Words:

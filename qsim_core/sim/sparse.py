@@ -38,7 +38,8 @@ class SparseForm(Terms):
         both = (ONE << first) | (ONE << second)
 
         def swapped(words: Words) -> Words:
-            return words ^ (((words >> first) ^ (words >> second)) & ONE) * both
+            differ: Words = ((words >> first) ^ (words >> second)) & ONE
+            return words ^ differ * both
 
         self._set(slot, swapped(self.values[slot]))
         if slot in self.frames:

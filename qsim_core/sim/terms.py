@@ -193,7 +193,7 @@ class Terms(Form):
         first = self.lane.searchsorted(scope.lanes.ids)
         end = self.lane.searchsorted(scope.lanes.ids, "right")
         aim = running[first] + dice.throw(throw, scope.lanes) * (running[end] - running[first])
-        outcomes = readings[np.clip(running.searchsorted(aim, "right") - 1, first, end - 1)]
+        outcomes: Words = readings[np.clip(running.searchsorted(aim, "right") - 1, first, end - 1)]
         agrees = (readings == outcomes[scope.lanes.rank[self.lane]]).all(axis=1)
         kept = (agrees if inside is None else agrees | ~inside).nonzero()[0]
         if len(kept) < len(agrees):

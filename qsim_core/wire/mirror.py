@@ -45,6 +45,9 @@ class Mirror:
                     numbers[world.home[slot].number] = None
         for number in [number for number in numbers if number not in world.factors]:
             message.dropped.append(number)
+            # If it was absorbed into a private factor, the peer's registers are now in that one.
+            moved = filter(None, map(world.home.get, self._shared_live[number]))
+            numbers.update(dict.fromkeys(factor.number for factor in moved))
             del numbers[number], self._shared[number], self._shared_live[number]
         for number in numbers:
             factor = world.factors[number]

@@ -292,6 +292,7 @@ class StructuredMoves(Moves):
         self.hadamard("address", whole=True)
         self.plain_x("control")
         self.hadamard("control", whole=self.rng.random() < 0.7)
+        twin.actor = 0  # the table's owner
         self.lookup()
         self.loaded = set(self.cases)
         self.reads = self.pick([["data"], ["data"], ["address"], ["data", "address"]])
@@ -343,6 +344,20 @@ class StructuredMoves(Moves):
         self.read_out()
         self.hadamard("control")
         self.active = self.twin.widths["control"] - 1
+
+    def renew_flag(self):
+        self.renew(["flag"])
+
+    def renew_control(self):
+        self.cases = list(range(self.twin.cases))
+        self.renew(["control"])
+        self.hadamard("control")
+        self.active = self.twin.widths["control"] - 1
+
+    def _predicate(self, names):
+        # Patterns never travel, so only the party that divided the rows knows the classes.
+        self.twin.actor = 1
+        return super()._predicate(names)
 
     def _turn(self):
         return None if self.rng.random() < 0.2 else ("control", self.active)

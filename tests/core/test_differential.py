@@ -19,7 +19,10 @@ UNITARY = [
 OBSERVING = ["measure", "ask", "swap_test"]
 GENERAL = [*UNITARY, *OBSERVING, "renew"]
 COHERENT = ["loop", "loop", "next_control", "next_control", "oracle", "diffuse", "turn_controls"]
-STRUCTURED = [*COHERENT, *COHERENT, "set_flag", "measure_flag", "ask_rows", "restart"]
+STRUCTURED = [
+    *(COHERENT * 3),
+    *("set_flag", "set_flag", "measure_flag", "ask_rows", "restart", "renew_flag", "renew_control"),
+]
 
 seeds = st.integers(0, 2**32)
 
@@ -111,5 +114,17 @@ def test_any_sequence_over_the_wire(seed, program):
 @given(seeds, programs(STRUCTURED, 3, 12), programs(GENERAL + STRUCTURED, 0, 4))
 def test_counting_over_the_wire(seed, before, after):
     moves = counting(WiredTwin(seed))
-    play(moves, before)
+    play(moves, [*before, ("restart", seed)], stays_in_classes=True)
+    play(moves, before[:3], stays_in_classes=True)
     play(moves, after)
+
+
+def test_a_shared_state_follows_a_private_one_that_it_joins():
+    twin = WiredTwin(0)
+    twin.allocate(["address", "data", "spare"])
+    twin.allocate(["control", "flag"])
+    twin.hand_over(["data"])
+    twin.hand_over([])
+    twin.lab.x(twin.held["flag"], 1, twin.held["address"].qubit(0))
+    twin.hand_over([])
+    assert not twin.lab.measure(twin.held["data"])[0].any()

@@ -53,6 +53,7 @@ class Twin:
         self.world = World(self.total)
         self.lab = Simulator(self.world, Coins(seed))
         self.held = {}
+        self.actor = None  # where there are two parties, the one that must do the next operation
 
     def random_table(self):
         n = self.widths["address"]
@@ -205,6 +206,7 @@ class WiredTwin(Twin):
             self.parties.append(Party(world, lab, table, Mirror(world, table)))
         self.world, self.lab = self.parties[0][:2]
         self.labs = {}
+        self.restlessness = self.rng.choice([0.1, 0.5])
 
     def allocate(self, names, lanes=None):
         super().allocate(names, lanes)
@@ -221,9 +223,15 @@ class WiredTwin(Twin):
         return self.world.home.get(slot) or self.parties[1].world.home[slot]
 
     def fetch(self, names):
-        while any(self.labs[name] is not self.lab for name in names) or self.rng.random() < 0.5:
+        while (
+            any(self.labs[name] is not self.lab for name in names)
+            or self.actor not in (None, self.world.parity)
+            or self.rng.random() < self.restlessness
+        ):
             mine = [name for name in self.names if self.labs[name] is self.lab]
-            self.hand_over([name for name in mine if name in names or self.rng.random() < 0.5])
+            extras = [name for name in mine if self.rng.random() < self.restlessness]
+            self.hand_over([name for name in mine if name in names or name in extras])
+        self.actor = None
         return super().fetch(names)
 
     def hand_over(self, names):
