@@ -351,6 +351,8 @@ class StructuredMoves(Moves):
     def renew_control(self):
         self.cases = list(range(self.twin.cases))
         self.renew(["control"])
+        self.plain_x("control")
+        self.z("control")  # a phase of its own, to bring into the run
         self.hadamard("control")
         self.active = self.twin.widths["control"] - 1
 
