@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import os
 import threading
+from pathlib import Path
 
 from alice_server.data.dataset import Dataset
 from alice_server.limits import Limits
 from alice_server.protocol.database import build_table
+from alice_server.secret import PROCESS_SECRET, identify, stored_secret
 from alice_server.session import Offer, Session
 from qsim_core.coins import Coins
 from qsim_core.errors import InputError
@@ -16,7 +19,8 @@ from qsim_core.transport.link import Responder
 class Alice:
     """Pass one to `bob_client.connect` for a connection within this process.
 
-    A `seed` makes her choices repeat exactly, and so gives up their secrecy.
+    A `seed` makes her choices repeat exactly, and so gives up their secrecy. `state_dir` is a
+    folder for what must outlast this process.
     """
 
     def __init__(
@@ -26,6 +30,7 @@ class Alice:
         test_probability: float = 0.05,
         limits: Limits | None = None,
         seed: int | None = None,
+        state_dir: str | os.PathLike[str] | None = None,
     ) -> None:
         if not 0 <= test_probability <= 0.5:
             raise InputError(
@@ -37,8 +42,14 @@ class Alice:
         self._coins = Coins(seed)
         self._lock = threading.Lock()
         table = build_table(dataset, self._coins)
+        secret = PROCESS_SECRET if state_dir is None else stored_secret(Path(state_dir))
         self._offer = Offer(
-            table, dataset.rows, dataset.items, test_probability, limits or Limits()
+            table,
+            dataset.rows,
+            dataset.items,
+            test_probability,
+            limits or Limits(),
+            identify(dataset, secret),
         )
 
     def open_session(self) -> Responder:

@@ -46,6 +46,12 @@ def alice() -> None:
     metavar="S",
     help="Make every choice repeatable, for experiments. Gives up secrecy.",
 )
+@click.option(
+    "--state-dir",
+    metavar="DIR",
+    help="A folder for what must outlast a restart. Without it, her key is kept in "
+    "$XDG_STATE_HOME/qppda.",
+)
 @click.option("--insecure", is_flag=True, help="Allow listening beyond loopback, unencrypted.")
 def serve(
     data: str,
@@ -54,6 +60,7 @@ def serve(
     max_precision: int,
     max_lanes: int,
     seed: int | None,
+    state_dir: str | None,
     insecure: bool,
 ) -> None:
     """Serve DATA, a FIMI or CSV file with one basket a line, until stopped."""
@@ -68,9 +75,16 @@ def serve(
     from alice_server import daemon
     from alice_server.alice import Alice
     from alice_server.data import read_dataset
+    from alice_server.secret import user_state_dir
 
     dataset = read_dataset(data)
-    owner = Alice(dataset, test_probability=test_probability, limits=limits, seed=seed)
+    owner = Alice(
+        dataset,
+        test_probability=test_probability,
+        limits=limits,
+        seed=seed,
+        state_dir=state_dir or user_state_dir(),
+    )
     notices = [
         f"serving {data}: {dataset.rows:,} rows, {len(dataset.items):,} items",
         "this is a simulation: a modified client can read the whole table",

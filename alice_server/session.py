@@ -28,6 +28,7 @@ class Offer:
     items: tuple[str, ...]
     test_probability: float
     limits: Limits
+    data_id: str
 
 
 @dataclass
@@ -85,6 +86,7 @@ class Session:
         offer = self._offer
         self._greeted = True
         welcome.version = VERSION
+        welcome.data_id = offer.data_id
         welcome.rows = offer.rows
         welcome.items.extend(offer.items)
         welcome.test_probability = offer.test_probability

@@ -130,4 +130,5 @@ def _read_welcome(welcome: wire.Welcome) -> Info:
         test_probability=welcome.test_probability,
         max_precision=welcome.max_precision,
         max_lanes=welcome.max_lanes,
+        data_id=welcome.data_id,
     )

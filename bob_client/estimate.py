@@ -111,6 +111,11 @@ class Posterior:
         part = (grid.edges[cell + 1] - count) / grid.sizes[cell]
         return min(1.0, float(weights[cell] * part + weights[cell + 1 :].sum()))
 
+    def cells(self) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+        """The edges of cells of counts, and each cell's probability."""
+        grid, weights = self._distribution()
+        return grid.edges, weights
+
     def _distribution(self) -> tuple[_Grid, NDArray[np.float64]]:
         return _distribution(self._rows, self._addresses, tuple(self._tally.items()))
 

@@ -12,6 +12,8 @@ class Info:
     test_probability: float
     max_precision: int
     max_lanes: int
+    data_id: str
+    """Changes with the data, and says nothing of it."""
 
     @property
     def address_qubits(self) -> int:

@@ -10,6 +10,13 @@ from qppda.alice_process import alice_process
 PACKAGES = {"alice": "alice_server", "bob": "bob_client", "qppda": "qppda"}
 
 
+@pytest.fixture(scope="session", autouse=True)
+def private_state_home(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_STATE_HOME", str(tmp_path_factory.mktemp("state")))
+        yield
+
+
 @pytest.fixture(scope="session")
 def shared_data():
     """The folder of public data sets, which the project may not redistribute."""

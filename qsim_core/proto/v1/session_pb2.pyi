@@ -159,12 +159,15 @@ class Welcome(_message.Message):
     TEST_PROBABILITY_FIELD_NUMBER: _builtins.int
     MAX_PRECISION_FIELD_NUMBER: _builtins.int
     MAX_LANES_FIELD_NUMBER: _builtins.int
+    DATA_ID_FIELD_NUMBER: _builtins.int
     version: _builtins.int
     rows: _builtins.int
     """Real rows, without padding."""
     test_probability: _builtins.float
     max_precision: _builtins.int
     max_lanes: _builtins.int
+    data_id: _builtins.str
+    """A digest of the data under a key that only Alice has. It ties stored samples to the data."""
     @_builtins.property
     def items(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Item i is data qubit i. One more qubit after them marks real rows."""
@@ -178,10 +181,11 @@ class Welcome(_message.Message):
         test_probability: _builtins.float = ...,
         max_precision: _builtins.int = ...,
         max_lanes: _builtins.int = ...,
+        data_id: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["items", b"items", "max_lanes", b"max_lanes", "max_precision", b"max_precision", "rows", b"rows", "test_probability", b"test_probability", "version", b"version"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["data_id", b"data_id", "items", b"items", "max_lanes", b"max_lanes", "max_precision", b"max_precision", "rows", b"rows", "test_probability", b"test_probability", "version", b"version"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

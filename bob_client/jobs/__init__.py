@@ -1,0 +1,1 @@
+"""What long jobs share: growing evidence, passes of runs, and stopping without loss."""

@@ -1,0 +1,104 @@
+"""The resume file: a job's finished samples, as JSON lines that are only ever appended to.
+
+The first line is {"format": "qppda-resume", "version": 1, "data_id": ...}. Each further line is
+one batch: {"precision": t, "runs": [[present, absent, outcome 1, outcome 2], ...]}, where
+`present` and `absent` list positions among Alice's items.
+"""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from bob_client.info import Info
+from bob_client.query import Conjunction
+from qsim_core.errors import InputError
+
+_FORMAT = "qppda-resume"
+_VERSION = 1
+_HIGHEST_PRECISION = 20
+
+
+class Finished(NamedTuple):
+    """One batch: each run's query and two outcomes."""
+
+    precision: int
+    runs: list[tuple[Conjunction, int, int]]
+
+
+class ResumeFile:
+    def __init__(self, path: str | os.PathLike[str], info: Info) -> None:
+        self.path = Path(path)
+        self._info = info
+
+    def open(self) -> list[Finished]:
+        """Read the file, or start it, so that a path that cannot be written costs no runs."""
+        try:
+            content = self.path.read_bytes() if self.path.exists() else b""
+            if not content:
+                self._write({"format": _FORMAT, "version": _VERSION, "data_id": self._info.data_id})
+                return []
+            header, *lines = content.split(b"\n")
+            self._check_header(header if lines else b"")
+            batches = [self._parse(line, number) for number, line in enumerate(lines[:-1], 2)]
+            os.truncate(self.path, len(content) - len(lines[-1]))  # a line that a crash cut short
+        except OSError as error:
+            raise self._unusable(error) from None
+        return batches
+
+    def append(self, batch: Finished) -> None:
+        runs = [[*query, first, second] for query, first, second in batch.runs]
+        try:
+            self._write({"precision": batch.precision, "runs": runs})
+        except OSError as error:
+            raise self._unusable(error) from None
+
+    def _write(self, line: dict[str, Any]) -> None:
+        # The file holds Bob's secret queries.
+        descriptor = os.open(self.path, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o600)
+        with open(descriptor, "w", encoding="ascii") as file:
+            file.write(json.dumps(line, separators=(",", ":")) + "\n")
+
+    def _check_header(self, line: bytes) -> None:
+        try:
+            header = json.loads(line)
+        except (ValueError, RecursionError):
+            header = None
+        if not isinstance(header, dict) or header.get("format") != _FORMAT:
+            raise InputError(f"{self.path} is not a resume file; name a new file for --resume")
+        if header.get("version") != _VERSION:
+            raise InputError(f"{self.path} was written by a later release; upgrade qppda")
+        if header.get("data_id") != self._info.data_id:
+            raise InputError(
+                f"{self.path} holds samples of other data than Alice now serves; "
+                "name a new file for --resume"
+            )
+
+    def _parse(self, line: bytes, number: int) -> Finished:
+        items = len(self._info.items)
+        try:
+            batch = json.loads(line)
+            (precision,) = _numbers([batch["precision"]], _HIGHEST_PRECISION + 1)
+            runs = []
+            for present, absent, *outcomes in batch["runs"]:
+                first, second = _numbers(outcomes, 1 << precision)
+                query = Conjunction(_numbers(present, items), _numbers(absent, items))
+                runs.append((query, first, second))
+        except (ValueError, TypeError, KeyError, RecursionError):
+            raise InputError(
+                f"{self.path}, line {number} is damaged; delete that line to keep the others"
+            ) from None
+        return Finished(precision, runs)
+
+    def _unusable(self, error: OSError) -> InputError:
+        return InputError(f"cannot use {self.path} ({error.strerror}); choose another --resume")
+
+
+def _numbers(values: Iterable[Any], bound: int) -> tuple[int, ...]:
+    numbers = tuple(values)
+    if not all(type(number) is int and 0 <= number < bound for number in numbers):
+        raise ValueError
+    return numbers
