@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from numbers import Integral
+from numbers import Integral, Real
 
 from qsim_core.errors import InputError, RefusedError
 
@@ -12,6 +12,13 @@ DEFAULT_RUNS = 4
 DEFAULT_NOISE = 1
 MAX_NOISE = 2
 MAX_RUNS_PER_JOB = 1_000_000  # every sample is kept and returned
+
+DEFAULT_TOP_PRECISION = 11
+DEFAULT_EFFORT = 1000
+DEFAULT_DOUBT = 0.0001
+DEFAULT_MIN_CONFIDENCE = 0.5
+DEFAULT_MAX_CANDIDATES = 20_000
+DEFAULT_MAX_RULES = 100_000
 
 _log = logging.getLogger("bob_client")
 
@@ -24,6 +31,13 @@ def whole_number(name: str, value: object, least: int, most: int | None = None) 
             return number
     allowed = f"of at least {least}" if most is None else f"from {least} to {most:,}"
     raise InputError(f"{name} cannot be {value!r}; give a whole number {allowed}")
+
+
+def checked_doubt(value: object) -> float:
+    """Beliefs drop tails far below the lower end, so they cannot vouch for less."""
+    if isinstance(value, Real) and 1e-9 <= float(value) < 0.5:
+        return float(value)
+    raise InputError(f"--doubt cannot be {value!r}; give a chance from 1e-9 to below 0.5")
 
 
 def choose_precision(asked: int | None, noise: int, control_qubit_limit: int) -> int:

@@ -16,11 +16,8 @@ from bob_client.jobs.belief import Belief, Estimate
 from bob_client.jobs.resume import Finished, ResumeFile
 from bob_client.query import Conjunction
 from bob_client.runner import Runner
-from bob_client.settings import MAX_NOISE, whole_number
+from bob_client.settings import DEFAULT_EFFORT, DEFAULT_TOP_PRECISION, MAX_NOISE, whole_number
 from qsim_core.errors import InputError, RefusedError
-
-DEFAULT_TOP_PRECISION = 11
-DEFAULT_EFFORT = 1000
 
 _LEAST_RUNS = 2  # Tails are heavy: one run leaves too much doubt to be worth a place in a pass.
 _LEAST_PRECISION = 5
