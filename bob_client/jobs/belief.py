@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +11,8 @@ from numpy.typing import NDArray
 _NEGLIGIBLE = 1e-12
 
 
-class Estimate(NamedTuple):
+@dataclass(frozen=True)
+class Estimate:
     """A count and its 95% interval, ends included."""
 
     count: int
@@ -40,7 +40,7 @@ class Belief:
     def bounds(self, tail: float) -> tuple[int, int]:
         """Counts with at most `tail` of the chance below the first, and as much above the last."""
         low = self.below.searchsorted(tail, "right") - 1
-        high = min(self.below.searchsorted(1 - tail), len(self.edges) - 1)
+        high = min(int(self.below.searchsorted(1 - tail)), len(self.edges) - 1)
         return int(self.edges[low]), int(self.edges[high]) - 1
 
     def share_at_least(self, whole: Belief, share: Fraction) -> float:

@@ -58,7 +58,7 @@ class Knowledge:
         self.info = runner.info
         self._noise = whole_number("noise", noise, 0, MAX_NOISE)
         self.top_precision = self._choose_top_precision(precision)
-        self._most_information = whole_number("effort", effort, 1) * 4**self.top_precision
+        self._most_information = whole_number("effort", effort, 1) << 2 * self.top_precision
         self._progress = progress
         self._posteriors: dict[Conjunction, Posterior] = {}
         self._information: dict[Conjunction, int] = {}

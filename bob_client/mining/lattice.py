@@ -1,0 +1,77 @@
+"""The level-wise search for frequent itemsets, as far as the samples so far reach."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import combinations, groupby, islice
+
+from bob_client.mining.findings import Items, Task
+from bob_client.mining.judge import Judge
+from bob_client.query import Conjunction
+
+# An undecided itemset is extended at once only above this chance. The few below it that turn
+# out frequent cost one more pass; extending them all would multiply the candidates.
+_WORTH_EXTENDING = 0.01
+
+
+@dataclass
+class Lattice:
+    chances: dict[Items, float] = field(default_factory=dict)  # of all that may be frequent
+    best_count: int = 0
+    overflow: int | None = None  # the length at which the cap on candidates was passed
+
+
+def survey(judge: Judge, task: Task) -> Lattice:
+    """Required items are in every candidate, so only the *extra* items are searched."""
+    base = task.required | task.in_antecedent | task.in_consequent
+    barred = base | task.excluded | (task.not_in_antecedent & task.not_in_consequent)
+    singles = [(item,) for item in range(len(judge.knowledge.info.items)) if item not in barred]
+    lattice, allowance = Lattice(), task.max_candidates
+    level: Sequence[Items] = [()] if base else singles
+    while level and (task.max_length is None or len(base) + len(level[0]) <= task.max_length):
+        promising = [extra for extra in level if _examine(judge, task, lattice, base, extra)]
+        if promising == [()]:
+            level = singles
+        elif len(base) + len(level[0]) == task.max_length:
+            break
+        else:
+            level = list(islice(_extensions(promising), allowance + 1))
+            allowance -= len(level)
+            if allowance < 0:
+                lattice.overflow = len(base) + len(level[0])
+                break
+    return lattice
+
+
+def _examine(
+    judge: Judge, task: Task, lattice: Lattice, base: frozenset[int], extra: Items
+) -> bool:
+    """Record a candidate, and say whether to extend it."""
+    query = Conjunction(tuple(sorted(base.union(extra))) if base else extra)
+    if not judge.has(query):
+        return False
+    if len(extra) <= 1:
+        count = judge.knowledge.belief(query).estimate.count
+        lattice.best_count = max(lattice.best_count, count)
+    chance = judge.at_least(query, task.min_count)
+    if chance <= task.doubt:
+        return False
+    lattice.chances[query.present] = chance
+    return chance >= _WORTH_EXTENDING or not judge.knowledge.can_sharpen(query)
+
+
+def _extensions(level: Sequence[Items]) -> Iterator[Items]:
+    """In order, the sets one item longer whose subsets are all in the sorted `level`."""
+    known = set(level)
+    for _, family in groupby(level, lambda items: items[:-1]):
+        for first, second in combinations(list(family), 2):
+            items = (*first, second[-1])
+            if all(items[:i] + items[i + 1 :] in known for i in range(len(items) - 2)):
+                yield items
+
+
+def subsets(items: Items) -> Iterator[tuple[Items, int]]:
+    """Each set with one item less, and that item."""
+    for index, item in enumerate(items):
+        yield items[:index] + items[index + 1 :], item

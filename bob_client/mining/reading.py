@@ -1,0 +1,91 @@
+"""From the itemsets that may be frequent to rules, equalities and reconciled estimates."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import chain, islice
+
+from bob_client.mining.consistency import reconcile
+from bob_client.mining.findings import Findings, FoundItemset, FoundRule, Items, Task
+from bob_client.mining.judge import Judge
+from bob_client.mining.lattice import subsets
+from bob_client.mining.rules import Trial, try_rules
+from bob_client.query import Conjunction
+
+
+class Reading:
+    """Making one puts its questions to the judge, who notes the runs that they still need."""
+
+    def __init__(self, judge: Judge, task: Task, chances: dict[Items, float]) -> None:
+        self._judge = judge
+        self._task = task
+        self._chances = chances
+        self._listed = [items for items in chances if len(items) >= task.min_length]
+        self._trials = []
+        self._best_confidence: float | None = None
+        if task.min_confidence is not None:
+            self._trials = list(islice(self._possible_rules(), task.max_rules + 1))
+        self.has_too_many_rules = len(self._trials) > task.max_rules
+        del self._trials[task.max_rules :]
+        self._steps = [
+            (subset, items, extra)
+            for items in chances
+            for subset, extra in subsets(items)
+            if subset in chances
+        ]
+        self._same = [judge.same_rows(*step) if task.find_closed else 0.0 for step in self._steps]
+        sides = chain.from_iterable(trial[:2] for trial in self._trials)
+        self._shown = [i for i in {*self._listed, *sides} if judge.has(Conjunction(i))]
+        for items in sorted(self._shown):
+            judge.report(items)
+
+    def findings(self, best_count: int) -> Findings:
+        judge, chances, sure = self._judge, self._chances, 1 - self._task.doubt
+        known = {*self._shown, *chances}
+        trials = [t for t in self._trials if t.antecedent in known and t.consequent in known]
+        nested = [(subset, items) for items in known for subset, _ in subsets(items)]
+        nested += [(side, trial.itemset) for trial in trials for side in trial[:2]]
+        steps = list(zip(self._steps, self._same, strict=True))
+        equal = {subset: items for (subset, items, _), same in steps if same >= sure}
+        estimates = reconcile(
+            {items: judge.knowledge.belief(Conjunction(items)).estimate for items in known},
+            {items: self._task.min_count for items in chances if chances[items] >= sure},
+            [pair for pair in nested if pair[0] in known],
+            equal,
+        )
+        extended = {subset for subset, items, _ in self._steps if chances[items] >= sure}
+        unsettled = {step[0] for step, same in steps if judge.in_doubt(same)} - equal.keys()
+        itemsets = [
+            FoundItemset(
+                items,
+                estimates[items],
+                borderline=chances[items] < sure or items in unsettled,
+                closed=items not in equal,
+                maximal=items not in extended,
+            )
+            for items in self._listed
+        ]
+        rules = [
+            FoundRule(
+                antecedent,
+                consequent,
+                estimates[itemset],
+                estimates[antecedent],
+                estimates[consequent],
+                borderline=min(chance, chances[itemset]) < sure,
+            )
+            for antecedent, consequent, itemset, chance in trials
+        ]
+        return Findings(itemsets, rules, len(chances), best_count, self._best_confidence)
+
+    def _possible_rules(self) -> Iterator[Trial]:
+        knowledge = self._judge.knowledge
+        for itemset in self._listed:
+            for trial in try_rules(self._judge, self._task, itemset):
+                antecedent = Conjunction(trial.antecedent)
+                if knowledge.knows(antecedent):
+                    joint = knowledge.belief(Conjunction(itemset)).estimate.count
+                    share = joint / max(joint, knowledge.belief(antecedent).estimate.count, 1)
+                    self._best_confidence = max(share, self._best_confidence or 0.0)
+                if trial.chance > self._task.doubt:
+                    yield trial
