@@ -6,10 +6,26 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from bob_client.connection import Connection, connect
     from bob_client.info import Info
+    from bob_client.jobs.stopping import IncompleteError
+    from bob_client.mining.results import Itemset, MiningResult, Rule
     from bob_client.query import Query
     from bob_client.results import Cost, CountReport, CountResult
+    from bob_client.trees.model import Tree
 
-__all__ = ["Connection", "Cost", "CountReport", "CountResult", "Info", "Query", "connect"]
+__all__ = [
+    "Connection",
+    "Cost",
+    "CountReport",
+    "CountResult",
+    "IncompleteError",
+    "Info",
+    "Itemset",
+    "MiningResult",
+    "Query",
+    "Rule",
+    "Tree",
+    "connect",
+]
 
 # Loaded on first use, so that `bob --help` does not wait for NumPy.
 _MODULES = {
@@ -18,7 +34,12 @@ _MODULES = {
     "CountReport": "results",
     "CountResult": "results",
     "Info": "info",
+    "IncompleteError": "jobs.stopping",
+    "Itemset": "mining.results",
+    "MiningResult": "mining.results",
+    "Rule": "mining.results",
     "Query": "query",
+    "Tree": "trees.model",
     "connect": "connection",
 }
 

@@ -2,17 +2,38 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import os
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Self
 
 from numpy.random import SeedSequence
 
-from bob_client.counting import Progress, count_queries
+from bob_client.counting import CostMeter, Progress, count_queries
 from bob_client.info import Info
+from bob_client.jobs.knowledge import Knowledge, Status
+from bob_client.mining.findings import Task
+from bob_client.mining.job import check_constraints, least_count, run_mining
+from bob_client.mining.request import Names, Share, exact_share, item_constraints, with_small_terms
+from bob_client.mining.results import MiningResult
+from bob_client.mining.selection import Selection
 from bob_client.query import Catalogue, Query
 from bob_client.results import CountReport, SingleCount
 from bob_client.runner import Runner
-from bob_client.settings import DEFAULT_NOISE, DEFAULT_RUNS, whole_number
+from bob_client.settings import (
+    DEFAULT_DOUBT,
+    DEFAULT_EFFORT,
+    DEFAULT_MAX_CANDIDATES,
+    DEFAULT_MAX_RULES,
+    DEFAULT_MIN_CONFIDENCE,
+    DEFAULT_NOISE,
+    DEFAULT_RUNS,
+    checked_doubt,
+    whole_number,
+)
+from bob_client.trees.job import grow_tree
+from bob_client.trees.model import Tree
+from bob_client.trees.settings import TreeLimits
 from qsim_core.coins import Coins
 from qsim_core.errors import InputError
 from qsim_core.transport.address import DEFAULT_ADDRESS
@@ -108,3 +129,114 @@ class Connection:
             raise InputError("count_many takes a list of queries; use count for a single one")
         asked = [query if isinstance(query, Query) else Query(query) for query in queries]
         return count_queries(self._runner, self._catalogue, asked, precision, runs, noise, progress)
+
+    def mine(
+        self,
+        min_support: Share | None = None,
+        min_confidence: Share = DEFAULT_MIN_CONFIDENCE,
+        *,
+        min_count: int | None = None,
+        itemsets_only: bool = False,
+        min_length: int = 1,
+        max_length: int | None = None,
+        require: Names = (),
+        exclude: Names = (),
+        antecedent: Names = (),
+        consequent: Names = (),
+        not_antecedent: Names = (),
+        not_consequent: Names = (),
+        closed: bool = False,
+        maximal: bool = False,
+        drop_redundant: bool = False,
+        sort: str = "confidence",
+        top: int | None = None,
+        max_candidates: int = DEFAULT_MAX_CANDIDATES,
+        max_rules: int = DEFAULT_MAX_RULES,
+        doubt: float = DEFAULT_DOUBT,
+        precision: int | None = None,
+        effort: int = DEFAULT_EFFORT,
+        noise: int = DEFAULT_NOISE,
+        resume: str | os.PathLike[str] | None = None,
+        progress: Callable[[Status], None] | None = None,
+    ) -> MiningResult:
+        """Find frequent itemsets and association rules. The arguments are `bob mine`'s options.
+
+        A share is exact: 0.05, "5%" and "1/20" are the same. A job that stops early raises
+        `IncompleteError`, or KeyboardInterrupt, with `.partial` and `.save(path)`.
+        """
+        meter, info = CostMeter(self._runner), self.info()
+        confidence = exact_share("--min-confidence", min_confidence)
+        named = {
+            "require": require,
+            "exclude": exclude,
+            "antecedent": antecedent,
+            "consequent": consequent,
+            "not-antecedent": not_antecedent,
+            "not-consequent": not_consequent,
+        }
+        items = item_constraints(self._catalogue, named)
+        task = Task(
+            min_count=least_count(min_support, min_count, info),
+            min_confidence=None if itemsets_only else with_small_terms(confidence, info.rows),
+            doubt=checked_doubt(doubt),
+            min_length=whole_number("--min-length", min_length, 1),
+            max_length=None if max_length is None else whole_number("--max-length", max_length, 1),
+            required=items["require"],
+            excluded=items["exclude"],
+            in_antecedent=items["antecedent"],
+            in_consequent=items["consequent"],
+            not_in_antecedent=items["not-antecedent"],
+            not_in_consequent=items["not-consequent"],
+            find_closed=closed or drop_redundant,
+            max_candidates=whole_number("--max-candidates", max_candidates, 1),
+            max_rules=whole_number("--max-rules", max_rules, 1),
+        )
+        check_constraints(task, items)
+        selection = Selection(
+            closed=closed,
+            maximal=maximal,
+            drop_redundant=drop_redundant,
+            sort=sort,
+            top=top,
+            min_confidence=None if itemsets_only else float(confidence),
+        )
+        knowledge = Knowledge(
+            self._runner,
+            noise=noise,
+            precision=precision,
+            effort=effort,
+            resume=resume,
+            progress=progress,
+        )
+        return run_mining(knowledge, task, selection, meter)
+
+    def tree(
+        self,
+        target: str,
+        *,
+        max_depth: int | None = None,
+        min_leaf: int = 1,
+        min_entropy: float = 0.0,
+        max_candidates: int = DEFAULT_MAX_CANDIDATES,
+        doubt: float = DEFAULT_DOUBT,
+        precision: int | None = None,
+        effort: int = DEFAULT_EFFORT,
+        noise: int = DEFAULT_NOISE,
+        resume: str | os.PathLike[str] | None = None,
+        progress: Callable[[Status], None] | None = None,
+    ) -> Tree:
+        """Grow an ID3 tree for a column, or for an item of basket data.
+
+        The arguments are `bob tree`'s options. A job that stops early raises as `mine` does.
+        """
+        limits = TreeLimits(max_depth, min_leaf, min_entropy, max_candidates, doubt)
+        open_knowledge = partial(
+            Knowledge,
+            self._runner,
+            noise=noise,
+            precision=precision,
+            effort=effort,
+            resume=resume,
+            progress=progress,
+        )
+        return grow_tree(self._runner, target, limits, open_knowledge)

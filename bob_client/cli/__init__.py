@@ -4,10 +4,13 @@ import click
 
 from bob_client.cli.count import count
 from bob_client.cli.info import info
+from bob_client.cli.mine import mine
+from bob_client.cli.predict import predict
+from bob_client.cli.tree import tree
 from qsim_core.console import run
 
 
-@click.group(commands=[info, count], context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(commands=[info, count, mine, tree, predict], context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="qppda")
 def bob() -> None:
     """Query Alice's table through the simulated quantum protocol."""

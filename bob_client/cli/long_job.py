@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import itertools
 import os
+import shlex
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
@@ -87,15 +89,16 @@ def run_long_job(
 def _keep_samples(stop: Stopped, resume: str | None) -> str:
     """Save what is not yet saved, and say how to go on."""
     if resume is None:
-        if not stop.partial.cost.runs:
-            return "No run had finished."
         names = (f"bob-resume-{number}.jsonl" for number in itertools.count(1))
         resume = next(name for name in names if not os.path.lexists(name))
         try:
             stop.save(resume)
-        except QppdaError as error:
+            if Path(resume).read_bytes().count(b"\n") == 1:  # only the header
+                os.unlink(resume)
+                return "No run had finished."
+        except (QppdaError, OSError) as error:
             return f"Its samples could not be saved: {error}"
-    return f"Finished samples are kept; to continue, run the command with --resume {resume}"
+    return f"Finished samples are kept; to continue, add --resume {shlex.quote(resume)}"
 
 
 @contextmanager

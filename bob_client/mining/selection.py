@@ -1,0 +1,114 @@
+"""Filters and orders the miner's findings, and explains a list that ends up empty."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import combinations
+
+from bob_client.info import Info
+from bob_client.mining.findings import Findings, FoundRule, Task
+from bob_client.mining.metrics import describe_itemset, describe_rule
+from bob_client.mining.results import METRICS, MiningResult
+from bob_client.results import Cost
+from bob_client.settings import whole_number
+from qsim_core.errors import InputError
+
+
+@dataclass(frozen=True, kw_only=True)
+class Selection:
+    closed: bool
+    maximal: bool
+    drop_redundant: bool
+    sort: str
+    top: int | None
+    min_confidence: float | None  # as the user gave it
+
+    def __post_init__(self) -> None:
+        if self.sort not in METRICS:
+            raise InputError(f"cannot sort by {self.sort!r}; choose from {', '.join(METRICS)}")
+        if self.top is not None:
+            whole_number("--top", self.top, 1)
+
+    def apply(
+        self, findings: Findings, task: Task, info: Info, cost: Cost, *, complete: bool
+    ) -> MiningResult:
+        kept = [
+            found
+            for found in findings.itemsets
+            if (found.closed or not self.closed) and (found.maximal or not self.maximal)
+        ]
+        found_rules = findings.rules
+        if self.closed or self.maximal:
+            allowed = {frozenset(found.items) for found in kept}
+            found_rules = [r for r in found_rules if {*r.antecedent, *r.consequent} in allowed]
+        if self.drop_redundant:
+            found_rules = without_redundant(found_rules)
+        itemsets = [describe_itemset(found, info) for found in kept]
+        itemsets.sort(key=lambda itemset: (-itemset.count, len(itemset.items), itemset.items))
+        rules = [describe_rule(found, info) for found in found_rules]
+        rules.sort(key=lambda r: (-getattr(r, self.sort), -r.count, r.antecedent, r.consequent))
+        notes = list(self._why_empty(findings, task, len(kept), len(rules))) if complete else []
+        for name, length in (("itemsets", len(itemsets)), ("rules", len(rules))):
+            if self.top is not None and length > self.top:
+                notes.append(f"--top keeps {self.top:,} of {length:,} {name}.")
+        return MiningResult(
+            itemsets=tuple(itemsets[: self.top]),
+            rules=tuple(rules[: self.top]),
+            rows=info.rows,
+            min_count=task.min_count,
+            min_confidence=self.min_confidence,
+            complete=complete,
+            notes=tuple(notes),
+            cost=cost,
+        )
+
+    def _why_empty(self, found: Findings, task: Task, itemsets: int, rules: int) -> Iterator[str]:
+        lower = "lower --min-support or --min-count"
+        shape = "--maximal" if self.maximal else "--closed"
+        if not found.frequent:
+            yield (
+                f"No itemset reaches {task.min_count:,} rows; the best of those tried has about "
+                f"{found.best_count:,}. To see some, {lower}."
+            )
+        elif not found.itemsets:
+            yield (
+                f"No itemset that reaches {task.min_count:,} rows fits the length and item "
+                f"options; relax them, or {lower}."
+            )
+        elif not itemsets:
+            yield f"{shape} removed all {len(found.itemsets):,} itemsets; leave it out."
+        elif rules or task.min_confidence is None:
+            return
+        elif found.rules:
+            yield f"{shape} removed all {len(found.rules):,} rules; leave it out."
+        elif found.best_confidence is None:
+            yield (
+                f"No rule: no itemset of two or more items reaches {task.min_count:,} rows and "
+                f"fits the length and item options; {lower}, or relax those options."
+            )
+        else:
+            yield (
+                f"No rule reaches confidence {self.min_confidence:g}; the best has about "
+                f"{found.best_confidence:.3g}. To see some, lower --min-confidence."
+            )
+
+
+def without_redundant(rules: list[FoundRule]) -> list[FoundRule]:
+    """Drop a rule if one with part of its antecedent and the same consequent is as confident.
+
+    A borderline rule may not exist at all, so it never displaces a settled one.
+    """
+    by_sides = {(rule.antecedent, rule.consequent): rule for rule in rules}
+
+    def is_redundant(rule: FoundRule) -> bool:
+        return any(
+            (general := by_sides.get((part, rule.consequent))) is not None
+            and (rule.borderline or not general.borderline)
+            and general.joint.count * rule.antecedent_estimate.count
+            >= rule.joint.count * general.antecedent_estimate.count
+            for size in range(1, len(rule.antecedent))
+            for part in combinations(rule.antecedent, size)
+        )
+
+    return [rule for rule in rules if not is_redundant(rule)]
