@@ -101,7 +101,7 @@ class Lab(Protocol):
         """|x> -> sum of exp(2 pi i x m / T)|m> / sqrt(T), on the qubits in `mask` as one number."""
 
     def shift(self, coin: Register, address: Register) -> None:
-        """The hypercube walk's step: flip the address qubit that the coin names, if it names one."""
+        """The hypercube walk's step: flip the address qubit that the coin names, if any."""
 
     def measure(self, *registers: Register) -> list[Words]:
         """Each register's value, as [lane, word]. The registers are kept."""

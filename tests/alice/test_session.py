@@ -104,5 +104,5 @@ def test_nothing_that_bob_sends_holds_a_name_or_a_predicate():
 
 @pytest.mark.parametrize("probability", [-0.1, 0.51, float("nan")])
 def test_the_test_probability_is_checked(probability):
-    with pytest.raises(InputError, match="from 0 to 0.5"):
+    with pytest.raises(InputError, match=r"from 0 to 0\.5"):
         Alice(DATASET, test_probability=probability)
