@@ -50,6 +50,7 @@ class Alice:
             test_probability,
             limits or Limits(),
             identify(dataset, secret),
+            dataset.columns,
         )
 
     def open_session(self) -> Responder:

@@ -17,6 +17,12 @@ def alice() -> None:
 @alice.command()
 @click.argument("data")
 @click.option(
+    "--format",
+    "data_format",
+    type=click.Choice(["baskets", "table", "arff"]),
+    help="How to read DATA: a basket a line, CSV with a header, or ARFF. By default DATA tells.",
+)
+@click.option(
     "--listen",
     default=DEFAULT_ADDRESS,
     metavar="HOST:PORT",
@@ -55,6 +61,7 @@ def alice() -> None:
 @click.option("--insecure", is_flag=True, help="Allow listening beyond loopback, unencrypted.")
 def serve(
     data: str,
+    data_format: str | None,
     listen: str,
     test_probability: float,
     max_precision: int,
@@ -63,7 +70,7 @@ def serve(
     state_dir: str | None,
     insecure: bool,
 ) -> None:
-    """Serve DATA, a FIMI or CSV file with one basket a line, until stopped."""
+    """Serve DATA, a file of baskets or a categorical table, until stopped."""
     address = Address.parse(listen)
     if not address.is_loopback and not insecure:
         raise InputError(
@@ -77,7 +84,7 @@ def serve(
     from alice_server.data import read_dataset
     from alice_server.secret import user_state_dir
 
-    dataset = read_dataset(data)
+    dataset = read_dataset(data, format=data_format)
     owner = Alice(
         dataset,
         test_probability=test_probability,
@@ -85,8 +92,9 @@ def serve(
         seed=seed,
         state_dir=state_dir or user_state_dir(),
     )
+    layout = f" in {len(dataset.columns):,} columns" if dataset.columns else ""
     notices = [
-        f"serving {data}: {dataset.rows:,} rows, {len(dataset.items):,} items",
+        f"serving {data}: {dataset.rows:,} rows, {len(dataset.items):,} items{layout}",
         "this is a simulation: a modified client can read the whole table",
     ]
     if seed is not None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from alice_server.limits import Limits
@@ -29,6 +30,7 @@ class Offer:
     test_probability: float
     limits: Limits
     data_id: str
+    columns: Mapping[str, tuple[str, ...]]
 
 
 @dataclass
@@ -89,6 +91,8 @@ class Session:
         welcome.data_id = offer.data_id
         welcome.rows = offer.rows
         welcome.items.extend(offer.items)
+        for name, values in offer.columns.items():
+            welcome.columns.add(name=name, values=values)
         welcome.test_probability = offer.test_probability
         welcome.max_precision = offer.limits.max_precision
         welcome.max_lanes = offer.limits.max_lanes

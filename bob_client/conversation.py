@@ -10,6 +10,7 @@ from typing import TypeVar
 from bob_client.info import Info
 from bob_client.protocol.run import BobRun
 from qsim_core.coins import Coins
+from qsim_core.columns import item_name
 from qsim_core.errors import PeerError, ProtocolError, QppdaError
 from qsim_core.lab import Lab, Registers
 from qsim_core.proto.v1 import session_pb2 as wire
@@ -131,4 +132,19 @@ def _read_welcome(welcome: wire.Welcome) -> Info:
         max_precision=welcome.max_precision,
         max_lanes=welcome.max_lanes,
         data_id=welcome.data_id,
+        columns=_read_columns(welcome),
     )
+
+
+def _read_columns(welcome: wire.Welcome) -> dict[str, tuple[str, ...]]:
+    unclaimed = set(welcome.items)
+    columns: dict[str, tuple[str, ...]] = {}
+    for column in welcome.columns:
+        if not column.name or not column.values or column.name in columns:
+            raise ProtocolError("Alice published a column that is empty, unnamed or repeated")
+        for value in column.values:
+            if (item := item_name(column.name, value)) not in unclaimed:
+                raise ProtocolError("Alice published columns that do not match her items")
+            unclaimed.remove(item)
+        columns[column.name] = tuple(column.values)
+    return columns

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -14,6 +15,8 @@ class Info:
     max_lanes: int
     data_id: str
     """Changes with the data, and says nothing of it."""
+    columns: Mapping[str, tuple[str, ...]] = field(default_factory=dict, hash=False)
+    """Each column's values, each of them an item `column=value`. Empty for basket data."""
 
     @property
     def address_qubits(self) -> int:

@@ -37,7 +37,8 @@ class Conjunction(NamedTuple):
 class Catalogue:
     """Alice's published item names. Look-ups are local, so she never sees them."""
 
-    def __init__(self, items: Sequence[str]) -> None:
+    def __init__(self, items: Sequence[str], kind: str = "item") -> None:
+        self._kind = kind
         self._items = items
         self._indices = {name: index for index, name in enumerate(items)}
 
@@ -67,9 +68,10 @@ class Catalogue:
             return alike[0]
         nearest = (alike or self._nearest(_fold(name)))[:_SUGGESTIONS]
         hint = " or ".join(repr(self._items[index]) for index in nearest)
+        command = "bob info --items" if self._kind == "item" else "bob info"
         raise InputError(
-            f"Alice has no item {name[:_LONGEST_COMPARED]!r}; "
-            + (f"did you mean {hint}?" if hint else "`bob info --items` lists her items")
+            f"Alice has no {self._kind} {name[:_LONGEST_COMPARED]!r}; "
+            + (f"did you mean {hint}?" if hint else f"`{command}` lists her {self._kind}s")
         )
 
     @cached_property

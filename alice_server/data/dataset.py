@@ -2,23 +2,28 @@
 
 from array import array
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
+from qsim_core.columns import item_name
 from qsim_core.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    """`members[i]` holds the numbers of the rows that contain `items[i]`, in rising order."""
+    """`members[i]` holds the numbers of the rows that contain `items[i]`, in rising order.
+
+    `columns` gives each column's values, each an item `column=value`. Baskets have no columns.
+    """
 
     items: tuple[str, ...] = field(repr=False)
     rows: int
     members: tuple[NDArray[np.int32], ...] = field(repr=False)
+    columns: Mapping[str, tuple[str, ...]] = field(default_factory=dict, repr=False)
 
     @classmethod
     def from_baskets(cls, baskets: Iterable[Iterable[str]]) -> "Dataset":
@@ -40,6 +45,33 @@ class Dataset:
         for column in members:
             column.flags.writeable = False
         return cls(items, rows, members)
+
+    @classmethod
+    def from_table(cls, header: Sequence[str], rows: Iterable[Sequence[str | None]]) -> "Dataset":
+        """One item for each value of each column. None and "" are missing values."""
+        if len(set(_names(header))) < len(header) or not all(header):
+            raise InputError("a column's name is empty or used twice; give each its own")
+        rows_of = [defaultdict[str, "array[int]"](lambda: array("i")) for _ in header]
+        total = 0
+        for row in rows:
+            if len(row) != len(header):
+                raise InputError(f"row {total + 1} has {len(row)} cells; give it {len(header)}")
+            for column, value in zip(rows_of, row, strict=True):
+                if value is not None and value != "":
+                    column[str(value)].append(total)
+            total += 1
+        # Values are sorted, since in order of appearance they would spell out the first row.
+        columns = {name: tuple(sorted(of)) for name, of in zip(header, rows_of, strict=True) if of}
+        if not columns:
+            raise InputError("the table holds no values; add rows below its header")
+        found = {
+            item_name(name, value): np.frombuffer(column[value].tobytes(), dtype=np.int32)
+            for name, column in zip(header, rows_of, strict=True)
+            for value in sorted(column)
+        }
+        if len(found) < sum(map(len, rows_of)):
+            raise InputError("two columns give the same item; take the = out of their names")
+        return cls(tuple(found), total, tuple(found.values()), columns)
 
     def count(self, items: Iterable[str], without: Iterable[str] = ()) -> int:
         """The exact number of rows that hold all of `items` and none of `without`."""

@@ -1,4 +1,4 @@
-"""Read a file of baskets, one a line: FIMI (numbers and spaces) or CSV."""
+"""Read baskets, one a line (FIMI or CSV), or a categorical table (CSV with a header, or ARFF)."""
 
 import csv
 import os
@@ -7,19 +7,28 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from alice_server.data.dataset import Dataset
+from alice_server.data.tables import looks_like_table, read_arff, read_table
 from qsim_core.errors import InputError
 
 _FIMI_LINE = re.compile(r"[0-9\s]*")
 _FIMI_SUFFIXES = (".dat", ".fimi")
-_ADVICE = "give a FIMI file or a CSV file with one basket a line"
+_ADVICE = "give a FIMI, CSV or ARFF file"
 
 
-def read_dataset(path: str | os.PathLike[str]) -> Dataset:
-    """Read a UTF-8 file with one basket a line. Blank lines and empty cells are skipped."""
+def read_dataset(path: str | os.PathLike[str], *, format: str | None = None) -> Dataset:
+    """Read a UTF-8 file. `format` is "baskets", "table" or "arff"; by default the file tells."""
+    if format not in (None, "baskets", "table", "arff"):
+        raise InputError(f"there is no format {format!r}; choose baskets, table or arff")
     path = Path(path)
     try:
         lines = _read_lines(path)
-        return Dataset.from_baskets(_fimi(lines) if _is_fimi(path, lines) else _csv(lines))
+        if format == "arff" or (format is None and path.suffix.lower() == ".arff"):
+            return read_arff(lines)
+        if format != "table" and _is_fimi(path, lines):
+            return Dataset.from_baskets(_fimi(lines))
+        if format == "table" or (format is None and looks_like_table(_csv(lines))):
+            return read_table(_csv(lines))
+        return Dataset.from_baskets(filter(None, cells) for _, cells in _csv(lines))
     except FileNotFoundError:
         raise InputError(f"{path} does not exist; check the path") from None
     except OSError as error:
@@ -58,13 +67,14 @@ def _fimi(lines: list[str]) -> Iterator[list[str]]:
     return filter(None, map(str.split, lines))
 
 
-def _csv(lines: list[str]) -> Iterator[list[str]]:
+def _csv(lines: list[str]) -> Iterator[tuple[int, list[str]]]:
+    """Each record that is not blank, with the number of its first line."""
     reader = csv.reader(lines, skipinitialspace=True, strict=True)
     start = 1
     try:
         for cells in reader:
-            if basket := list(filter(None, map(str.strip, cells))):
-                yield basket
+            if any(stripped := list(map(str.strip, cells))):
+                yield start, stripped
             start = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"line {start} is not valid CSV ({error}); check its quotes") from None

@@ -10,7 +10,10 @@ from bob_client.cli.tree import tree
 from qsim_core.console import run
 
 
-@click.group(commands=[info, count, mine, tree, predict], context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    commands=[info, count, mine, tree, predict],
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 @click.version_option(package_name="qppda")
 def bob() -> None:
     """Query Alice's table through the simulated quantum protocol."""

@@ -16,7 +16,7 @@ _NAMES_SHOWN = 5
 @server_options
 @json_option
 def info(list_items: bool, server: Server, as_json: bool) -> None:
-    """Show Alice's table size, items and limits."""
+    """Show Alice's table size, items, columns and limits."""
     with server.connect() as alice:
         published = alice.info()
     if as_json:
@@ -40,3 +40,6 @@ def info(list_items: bool, server: Server, as_json: bool) -> None:
     }
     for label, fact in facts.items():
         print(f"{label:<18}{fact}")
+    for place, (name, values) in enumerate(published.columns.items()):
+        shown = ", ".join(values[:_NAMES_SHOWN]) + (", ..." if values[_NAMES_SHOWN:] else "")
+        print(f"{'' if place else 'columns':<18}{plain(name)}: {plain(shown)}")

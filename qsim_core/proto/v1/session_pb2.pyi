@@ -160,6 +160,7 @@ class Welcome(_message.Message):
     MAX_PRECISION_FIELD_NUMBER: _builtins.int
     MAX_LANES_FIELD_NUMBER: _builtins.int
     DATA_ID_FIELD_NUMBER: _builtins.int
+    COLUMNS_FIELD_NUMBER: _builtins.int
     version: _builtins.int
     rows: _builtins.int
     """Real rows, without padding."""
@@ -172,6 +173,10 @@ class Welcome(_message.Message):
     def items(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Item i is data qubit i. One more qubit after them marks real rows."""
 
+    @_builtins.property
+    def columns(self) -> _containers.RepeatedCompositeFieldContainer[Global___PublishedColumn]:
+        """In the table's order. Empty for basket data."""
+
     def __init__(
         self,
         *,
@@ -182,14 +187,40 @@ class Welcome(_message.Message):
         max_precision: _builtins.int = ...,
         max_lanes: _builtins.int = ...,
         data_id: _builtins.str = ...,
+        columns: _abc.Iterable[Global___PublishedColumn] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["data_id", b"data_id", "items", b"items", "max_lanes", b"max_lanes", "max_precision", b"max_precision", "rows", b"rows", "test_probability", b"test_probability", "version", b"version"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["columns", b"columns", "data_id", b"data_id", "items", b"items", "max_lanes", b"max_lanes", "max_precision", b"max_precision", "rows", b"rows", "test_probability", b"test_probability", "version", b"version"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Welcome: _TypeAlias = Welcome  # noqa: Y015
+
+@_typing.final
+class PublishedColumn(_message.Message):
+    """A row has at most one of a column's values. Each is among the items, as "name=value"."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    VALUES_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    @_builtins.property
+    def values(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        values: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["name", b"name", "values", b"values"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___PublishedColumn: _TypeAlias = PublishedColumn  # noqa: Y015
 
 @_typing.final
 class Start(_message.Message):

@@ -1,0 +1,1 @@
+"""Decision trees: growing one from private counts, saving it, showing it and applying it."""

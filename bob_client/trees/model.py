@@ -1,0 +1,181 @@
+"""A grown tree, and how it labels a row. Needs neither Alice nor NumPy."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+import unicodedata
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any, TypeVar
+
+from bob_client.results import Cost
+from qsim_core.bins import find_bin
+from qsim_core.columns import MISSING
+from qsim_core.errors import InputError
+
+YES, NO = "yes", "no"
+
+_Value = TypeVar("_Value")
+
+_FORMAT = "qppda-tree"
+_VERSION = 1
+_MAX_BYTES = 64 << 20
+_TRUTHS = {YES: YES, "y": YES, "true": YES, "t": YES, NO: NO, "n": NO, "false": NO, "f": NO, "": NO}
+
+
+@dataclass(frozen=True)
+class Node:
+    """`label` is the commonest class, and `counts` estimates each. A leaf has no `attribute`."""
+
+    label: str
+    counts: Mapping[str, int]
+    attribute: str | None = None
+    branches: Mapping[str, Node] = field(default_factory=dict)
+    borderline: bool = False
+    unfinished: bool = False
+
+    def walk(self) -> Iterator[Node]:
+        yield self
+        for child in self.branches.values():
+            yield from child.walk()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tree:
+    """`root` is None if the job stopped at once. With `baskets`, attributes are yes/no items."""
+
+    target: str
+    baskets: bool
+    root: Node | None
+    complete: bool
+    cost: Cost
+
+    def predict(self, row: Mapping[str, object] | Iterable[str]) -> str:
+        """Label a row given as {column: value}, or, for a tree over baskets, as its items.
+
+        At a value that is missing or has no branch, the answer is that node's commonest class.
+        """
+        if self.root is None:
+            raise InputError("this tree was stopped before its root; finish it with --resume")
+        if isinstance(row, Mapping):
+            cells, default = row, None
+        elif self.baskets and isinstance(row, Iterable) and not isinstance(row, str):
+            cells, default = dict.fromkeys(row, YES), NO
+        else:
+            form = "a list of items" if self.baskets else "a dict of columns and values"
+            raise InputError(f"cannot label a {type(row).__name__}; give {form}")
+        node = self.root
+        while node.attribute is not None:
+            value = _branch(node, cells.get(node.attribute, default), self.baskets)
+            if value is None:
+                break
+            node = node.branches[value]
+        return node.label
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `bob tree --json` prints, and `load` reads."""
+        return {
+            "format": _FORMAT,
+            "version": _VERSION,
+            "target": self.target,
+            "baskets": self.baskets,
+            "complete": self.complete,
+            "tree": None if self.root is None else _write_node(self.root),
+            "cost": self.cost.to_dict(),
+        }
+
+    def to_text(self) -> str:
+        from bob_client.trees.drawing import as_text
+
+        return as_text(self)
+
+    def to_dot(self) -> str:
+        from bob_client.trees.drawing import as_dot
+
+        return as_dot(self)
+
+    @staticmethod
+    def load(path: str | os.PathLike[str]) -> Tree:
+        path = Path(path)
+        try:
+            with path.open("rb") as file:
+                document = json.loads(file.read(_MAX_BYTES))
+            if document["format"] != _FORMAT or _typed(document["version"], int) < 1:
+                raise ValueError
+            if document["version"] > _VERSION:
+                raise InputError(f"{path} was written by a later release; upgrade qppda")
+            root, baskets = document["tree"], _typed(document["baskets"], bool)
+            return Tree(
+                target=_typed(document["target"], str),
+                baskets=baskets,
+                root=None if root is None else _read_node(root, baskets),
+                complete=_typed(document["complete"], bool),
+                cost=Cost(*(document["cost"][entry.name] for entry in fields(Cost))),
+            )
+        except OSError as error:
+            raise InputError(f"cannot read {path} ({error.strerror}); check the path") from None
+        except (ValueError, TypeError, KeyError, RecursionError):
+            raise InputError(
+                f"{path} is damaged, or is not a tree; save one with `bob tree --json`"
+            ) from None
+
+
+def _branch(node: Node, cell: object, is_item: bool) -> str | None:
+    if cell is None:
+        return None
+    text = unicodedata.normalize("NFC", str(cell)).strip()
+    if text in node.branches:
+        return text
+    if is_item and text.casefold() in _TRUTHS:
+        return _TRUTHS[text.casefold()]
+    if text in MISSING:
+        return None
+    alike = [
+        v for v in node.branches if unicodedata.normalize("NFC", v).casefold() == text.casefold()
+    ]
+    if len(alike) == 1:
+        return alike[0]
+    number = _number(text)
+    if math.isnan(number):
+        return None
+    if is_item:
+        return YES if number > 0 else NO
+    equal = (value for value in node.branches if _number(value) == number)
+    return next(equal, None) or find_bin(number, node.branches)
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan
+
+
+def _write_node(node: Node) -> dict[str, Any]:
+    facts = {"counts": dict(node.counts), "borderline": node.borderline}
+    if node.attribute is None:
+        return {"label": node.label, **facts, **({"unfinished": True} if node.unfinished else {})}
+    branches = {value: _write_node(child) for value, child in node.branches.items()}
+    return {"attribute": node.attribute, "majority": node.label, **facts, "branches": branches}
+
+
+def _read_node(entry: Any, baskets: bool) -> Node:
+    counts = {label: _typed(n, int) for label, n in _typed(entry["counts"], dict).items()}
+    borderline = _typed(entry["borderline"], bool)
+    if "attribute" not in entry:
+        unfinished = _typed(entry.get("unfinished", False), bool)
+        return Node(_typed(entry["label"], str), counts, None, {}, borderline, unfinished)
+    branches = {v: _read_node(n, baskets) for v, n in _typed(entry["branches"], dict).items()}
+    if not branches or (baskets and set(branches) != {YES, NO}):
+        raise ValueError
+    majority, attribute = _typed(entry["majority"], str), _typed(entry["attribute"], str)
+    return Node(majority, counts, attribute, branches, borderline)
+
+
+def _typed(value: Any, kind: type[_Value]) -> _Value:
+    if type(value) is not kind:
+        raise TypeError
+    return value
