@@ -73,7 +73,8 @@ class Judge:
         made = self._decision(
             choice if choice < len(attributes) else None, chances[choice], queries
         )
-        if np.mean(best - gains[choice] > _NOT_WORTH_RUNS) <= self._limits.doubt:
+        behind = (np.mean(best - gains[place] > _NOT_WORTH_RUNS) for place in [choice, *rivals])
+        if max(behind) <= self._limits.doubt:
             return made._replace(unsure=())
         return made
 

@@ -14,7 +14,10 @@ def as_text(tree: Tree) -> str:
     title = tree.target + ("" if tree.complete else " (incomplete)")
     if tree.root is None:
         return plain(f"{title}: {_NOTHING}")
-    lines = [f"{title}: {_summary(tree.root)}", *_branch_lines(tree.root, "")]
+    lines = [
+        f"{title}: {_summary(tree.root)}; row counts are estimates",
+        *_branch_lines(tree.root, ""),
+    ]
     return "\n".join(map(plain, lines))
 
 

@@ -51,9 +51,9 @@ def test_items_of_baskets_are_yes_or_no_columns():
 
 
 def test_a_tie_goes_to_the_first_column_and_is_marked_unless_counts_are_exact():
-    rows = [["x", "x", "p"]] * 90 + [["y", "y", "q"]] * 70 + [["y", "y", "p"]] * 30
+    rows = [["x", "x", "p"]] * 14 + [["y", "y", "q"]] * 11 + [["y", "y", "p"]] * 5
     twins = Dataset.from_table(["z", "a", "class"], rows)
-    exact, rough = grow(twins, "class").root, grow(twins, "class", precision=5, effort=4).root
+    exact, rough = grow(twins, "class").root, grow(twins, "class", precision=4, effort=2).root
     assert (exact.attribute, exact.borderline, rough.borderline) == ("z", False, True)
 
 
