@@ -1,4 +1,4 @@
-"""Both parties on one machine: honest counts, then a cheat who is caught."""
+"""Both parties on one machine: honest counts and rules, then a cheat who is caught."""
 
 import signal
 import sys
@@ -7,6 +7,7 @@ from pathlib import Path
 
 import bob_client
 from alice_server.data import Dataset, read_dataset
+from bob_client.mining.formats import rule_text
 from qppda.alice_process import alice_process
 from qppda.lab.measure_data import cheat_until_caught
 from qppda.sample import write_sample
@@ -21,6 +22,7 @@ _QUERIES = (
     ("saffron",),
 )
 _ROWS_SHOWN = 3
+_MIN_SUPPORT, _MIN_CONFIDENCE = "12%", "75%"
 
 
 def run_demo(seed: int | None = None) -> None:
@@ -41,6 +43,7 @@ def run_demo(seed: int | None = None) -> None:
                 flush=True,
             )
             _count(alice.address, dataset, seed)
+            _mine(alice.address, dataset, seed)
             _cheat(alice.address, seed)
     print("\nThis is a simulation: a modified program could read the states that it is sent.")
     print("To try your own data, run `alice serve FILE`, and beside it `bob count ITEM`.")
@@ -58,7 +61,29 @@ def _count(address: str, dataset: Dataset, seed: int | None) -> None:
         remark = "  (outside: about 1 interval in 20 misses)" if missed else ""
         name = " + ".join(result.items)
         print(f"   {name:<28}{result.count:>9,.0f}{interval:>16}{truth:>12,}{remark}")
-    cost = report.cost
+    _print_cost(report.cost)
+
+
+def _mine(address: str, dataset: Dataset, seed: int | None) -> None:
+    print(
+        f"\n2. Bob mines two-item rules with support at least {_MIN_SUPPORT} and confidence at least "
+        f"{_MIN_CONFIDENCE}.\n",
+        flush=True,
+    )
+    with bob_client.connect(address, seed=seed) as bob:
+        mined = bob.mine(_MIN_SUPPORT, _MIN_CONFIDENCE, max_length=2, precision=7)
+    print(f"   {'rule':<27}{'confidence':>10}{'interval':>16}{'true value':>12}")
+    for rule in mined.rules:
+        truth = dataset.count(rule.antecedent + rule.consequent) / dataset.count(rule.antecedent)
+        interval = f"{rule.confidence_low:.2f} to {rule.confidence_high:.2f}"
+        remark = "  (borderline)" if rule.borderline else ""
+        print(
+            f"   {rule_text(rule):<28}{rule.confidence:>9.2f}{interval:>16}{truth:>12.2f}{remark}"
+        )
+    _print_cost(mined.cost)
+
+
+def _print_cost(cost: bob_client.Cost) -> None:
     print(
         f"\n   Cost: {cost.runs:,} runs, {cost.round_trips:,} round trips, "
         f"{cost.bytes / 1e6:.1f} MB, {cost.seconds:.1f} s."
@@ -66,7 +91,7 @@ def _count(address: str, dataset: Dataset, seed: int | None) -> None:
 
 
 def _cheat(address: str, seed: int | None) -> None:
-    print("\n2. A dishonest Bob measures the data register, to read Alice's rows.\n", flush=True)
+    print("\n3. A dishonest Bob measures the data register, to read Alice's rows.\n", flush=True)
     caught = cheat_until_caught(address, seed=seed)
     for row in caught.rows_read[:_ROWS_SHOWN]:
         print(f"   He read: {plain(', '.join(row)) or '(no items)'}")

@@ -28,7 +28,9 @@ def test_the_demo_counts_and_catches_a_cheat(run_command, tmp_path):
     assert done.returncode == 0, done.stderr
     truth = sum("bread" in basket for basket in shop_baskets())
     assert re.search(rf"bread +[\d,]+ +[\d,]+ to [\d,]+ +{truth:,}", done.stdout)
+    assert "{pasta} => {tomatoes}" in done.stdout
     assert "Alice caught him" in done.stdout
+    assert done.stdout.count("caught") == 1
     assert alice_is_gone(done.stdout)
     assert not list(tmp_path.iterdir())
 
