@@ -22,6 +22,7 @@ _QUERIES = (
     ("saffron",),
 )
 _ROWS_SHOWN = 3
+_PRECISION = 7  # one less than usual, which halves the wait
 _MIN_SUPPORT, _MIN_CONFIDENCE = "12%", "75%"
 
 
@@ -52,7 +53,7 @@ def run_demo(seed: int | None = None) -> None:
 def _count(address: str, dataset: Dataset, seed: int | None) -> None:
     print("\n1. Bob counts baskets. He sends qubit states, never an item's name.\n", flush=True)
     with bob_client.connect(address, seed=seed) as bob:
-        report = bob.count_many([list(query) for query in _QUERIES])
+        report = bob.count_many([list(query) for query in _QUERIES], precision=_PRECISION)
     print(f"   {'baskets with':<28}{'estimate':>9}{'95% interval':>16}{'true count':>12}")
     for result in report.results:
         truth = dataset.count(result.items)
@@ -66,12 +67,12 @@ def _count(address: str, dataset: Dataset, seed: int | None) -> None:
 
 def _mine(address: str, dataset: Dataset, seed: int | None) -> None:
     print(
-        f"\n2. Bob mines two-item rules with support at least {_MIN_SUPPORT} and confidence at least "
-        f"{_MIN_CONFIDENCE}.\n",
+        f"\n2. Bob mines two-item rules with support at least {_MIN_SUPPORT} "
+        f"and confidence at least {_MIN_CONFIDENCE}.\n",
         flush=True,
     )
     with bob_client.connect(address, seed=seed) as bob:
-        mined = bob.mine(_MIN_SUPPORT, _MIN_CONFIDENCE, max_length=2, precision=7)
+        mined = bob.mine(_MIN_SUPPORT, _MIN_CONFIDENCE, max_length=2, precision=_PRECISION)
     print(f"   {'rule':<27}{'confidence':>10}{'interval':>16}{'true value':>12}")
     for rule in mined.rules:
         truth = dataset.count(rule.antecedent + rule.consequent) / dataset.count(rule.antecedent)
@@ -97,6 +98,5 @@ def _cheat(address: str, seed: int | None) -> None:
         print(f"   He read: {plain(', '.join(row)) or '(no items)'}")
     if len(caught.rows_read) > _ROWS_SHOWN:
         print(f"   ... {len(caught.rows_read):,} readings in all.")
-    print(
-        f"   Alice caught him in round {caught.rounds:,}.\n   {plain(caught.verdict)}", flush=True
-    )
+    reason = plain(caught.verdict.rpartition("cheating detected: ")[2])
+    print(f"   Alice caught him in round {caught.rounds:,}: {reason}.", flush=True)

@@ -35,14 +35,15 @@ def support_text(support: float, rows: int) -> str:
 
 def itemsets_title(result: MiningResult) -> str:
     return (
-        f"{_counted(len(result.itemsets), 'itemset')} in at least "
+        f"{_counted(len(result.itemsets), result.itemsets_found, 'itemset')} in at least "
         f"{result.min_count:,} of {result.rows:,} rows"
     )
 
 
 def rules_title(result: MiningResult) -> str:
     return (
-        f"{_counted(len(result.rules), 'rule')} with confidence at least {result.min_confidence:g}"
+        f"{_counted(len(result.rules), result.rules_found, 'rule')} "
+        f"with confidence at least {result.min_confidence:g}"
     )
 
 
@@ -69,8 +70,9 @@ def to_html(result: MiningResult) -> str:
     return page(title, _page_parts(result))
 
 
-def _counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+def _counted(shown: int, found: int, noun: str) -> str:
+    top = f"Top {shown:,} of " if shown < found else ""
+    return f"{top}{found:,} {noun}{'' if found == 1 else 's'}"
 
 
 def _page_parts(result: MiningResult) -> Iterator[Html]:

@@ -76,6 +76,8 @@ class MiningResult:
 
     itemsets: tuple[Itemset, ...]
     rules: tuple[Rule, ...]
+    itemsets_found: int  # before `top` cut the lists
+    rules_found: int
     rows: int
     min_count: int
     min_confidence: float | None

@@ -49,12 +49,11 @@ class Selection:
         rules = [describe_rule(found, info) for found in found_rules]
         rules.sort(key=lambda r: (-getattr(r, self.sort), -r.count, r.antecedent, r.consequent))
         notes = list(self._why_empty(findings, task, len(kept), len(rules))) if complete else []
-        for name, length in (("itemsets", len(itemsets)), ("rules", len(rules))):
-            if self.top is not None and length > self.top:
-                notes.append(f"--top keeps {self.top:,} of {length:,} {name}.")
         return MiningResult(
             itemsets=tuple(itemsets[: self.top]),
             rules=tuple(rules[: self.top]),
+            itemsets_found=len(itemsets),
+            rules_found=len(rules),
             rows=info.rows,
             min_count=task.min_count,
             min_confidence=self.min_confidence,

@@ -14,19 +14,19 @@ Html = NewType("Html", str)
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; background: #fff;
-  max-width: 78rem; margin: 2rem auto; padding: 0 1rem }
+  max-width: 92rem; margin: 2rem auto; padding: 0 1rem }
 h1 { font-size: 1.6rem } h2 { font-size: 1.2rem; margin-top: 2rem }
 .warning { background: #fff3d6; border-left: 4px solid #c77700; padding: .5rem .8rem }
 .scroll { overflow: auto; max-height: 80vh }
 table { border-collapse: collapse; font-size: 14px; font-variant-numeric: tabular-nums }
 th, td { padding: .3rem .6rem; border-bottom: 1px solid #dde2e8; text-align: left }
-td { min-width: 5rem; overflow-wrap: anywhere }
+td { max-width: 24rem; overflow-wrap: break-word }
 th { position: sticky; top: 0; background: #eef2f6; white-space: nowrap }
 th button { font: inherit; color: inherit; background: none; border: 0; padding: 0;
   cursor: pointer }
 th[aria-sort=ascending] button::after { content: " ▲" }
 th[aria-sort=descending] button::after { content: " ▼" }
-td[data-value], th.number { text-align: right; white-space: nowrap; min-width: 0 }
+td[data-value], th.number { text-align: right; white-space: nowrap }
 small { display: block; color: #5a6675 }
 svg { width: 100%; max-width: 760px; font-size: 13px }
 """

@@ -27,12 +27,16 @@ class Case:
         self.support = (self.min_count - 0.5) / len(baskets)
         self.itemsets = apriori(self.table, self.support, use_colnames=True)
         self.rules = association_rules(self.itemsets, min_threshold=self.confidence - 1e-9)
-        self.alice, self.seed = Alice(Dataset.from_baskets(map(sorted, baskets)), seed=seed), seed
+        dataset = Dataset.from_baskets(map(sorted, baskets))
+        self.alice, self.seed = Alice(dataset, seed=seed, test_probability=0), seed
 
     def mine(self, **options):
         with bob_client.connect(self.alice, seed=self.seed) as bob:
             return bob.mine(
-                min_count=self.min_count, min_confidence=self.confidence, noise=0, **options
+                min_count=self.min_count,
+                min_confidence=self.confidence,
+                noise=0,
+                **options,
             )
 
 

@@ -61,7 +61,7 @@ def test_json_is_valid_with_an_infinite_conviction(mine):
     assert set(itemset) >= {"items", "support", "count", "low", "high", "borderline"}
     assert set(rule) >= {"consequent", "support", "confidence", "lift", "borderline"}
     assert (rule["antecedent"], rule["conviction"], result["complete"]) == ([FORMULA], None, True)
-    assert "keeps 1 of 5 itemsets" in done.stderr
+    assert result["itemsets_found"] == 5
 
 
 def test_a_cap_leaves_a_partial_result_and_a_way_to_continue(mine, tmp_path):
