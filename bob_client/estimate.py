@@ -21,7 +21,7 @@ _CELLS_PER_STEP = 8  # of one sample's grid; about three cells to a standard err
 _LEAST_PROBABILITY = 1e-30  # keeps sums finite when outcomes contradict each other
 _CACHED_BYTES_PER_GRID = 32 << 20
 
-_Tally = tuple[tuple[tuple[int, int], int], ...]  # ((precision, outcome), times seen)
+_Tally = tuple[tuple[tuple[int, float], int], ...]  # ((precision, outcome), times seen)
 
 
 def outcome_probability(
@@ -55,20 +55,20 @@ class Posterior:
     def __init__(self, rows: int, address_qubits: int) -> None:
         self._rows = rows
         self._addresses = 1 << address_qubits
-        self._outcomes: list[tuple[int, int]] = []
-        self._tally: dict[tuple[int, int], int] = {}
+        self._outcomes: list[tuple[int, float]] = []
+        self._tally: dict[tuple[int, float], int] = {}
         self._peak: _Peak | None = None
 
-    def add(self, precision: int, outcomes: Iterable[int]) -> None:
-        """Take in outcomes, two for each run. Precisions may be mixed."""
-        for outcome in map(int, outcomes):
+    def add(self, precision: int, outcomes: Iterable[float]) -> None:
+        """Take in outcomes, two for each run. Precisions and shifts may be mixed."""
+        for outcome in map(float, outcomes):
             self._outcomes.append((precision, outcome))
             mirrored = precision, min(outcome, (1 << precision) - outcome)
             self._tally[mirrored] = self._tally.get(mirrored, 0) + 1
         self._peak = None
 
     @property
-    def outcomes(self) -> tuple[tuple[int, int], ...]:
+    def outcomes(self) -> tuple[tuple[int, float], ...]:
         """Every (precision, outcome) so far, in order."""
         return tuple(self._outcomes)
 
@@ -145,9 +145,9 @@ class _Grid:
         self.sizes = np.diff(self.edges).astype(np.float64)
         self.middles = self.edges[:-1] + (self.sizes - 1) / 2
         self._shares = self.counts / addresses
-        self._cached: dict[tuple[int, int], NDArray[np.float64]] = {}
+        self._cached: dict[tuple[int, float], NDArray[np.float64]] = {}
 
-    def log_probability(self, precision: int, outcome: int) -> NDArray[np.float64]:
+    def log_probability(self, precision: int, outcome: float) -> NDArray[np.float64]:
         row = self._cached.get((precision, outcome))
         if row is None:
             chance = outcome_probability(outcome, precision, self._shares)

@@ -48,8 +48,9 @@ class Runner:
         precision: int,
         noise: int,
         progress: Callable[[float], None] | None = None,
+        shifted: NDArray[np.bool_] | None = None,
     ) -> Iterator[Batch]:
-        """One run for each entry."""
+        """One run for each entry. `shifted` says of each whether to shift its read-out."""
         qubits = precision + noise
         if qubits > self.info.max_precision:
             raise RefusedError(
@@ -60,7 +61,8 @@ class Runner:
         start = 0
         while start < len(functions):
             chosen = functions[start : start + self._lanes_that_fit(functions, start, qubits)]
-            make_run = partial(self._counting_run, chosen, precision, noise)
+            shifts = None if shifted is None else shifted[start : start + len(chosen)]
+            make_run = partial(self._counting_run, chosen, shifts, precision, noise)
             yield Batch(start, *self.conversation.play(len(chosen), qubits, make_run, progress))
             start += len(chosen)
 
@@ -70,13 +72,14 @@ class Runner:
     def _counting_run(
         self,
         functions: Sequence[Sequence[Conjunction]],
+        shifted: NDArray[np.bool_] | None,
         precision: int,
         noise: int,
         lab: Lab,
         shape: Shape,
     ) -> CountingRun:
         strategy = draw_strategy(precision, noise, len(functions), self.coins)
-        return CountingRun(lab, shape, patterns_of(functions, shape), strategy)
+        return CountingRun(lab, shape, patterns_of(functions, shape), strategy, shifted)
 
     def _lanes_that_fit(
         self, functions: Sequence[Sequence[Conjunction]], start: int, qubits: int

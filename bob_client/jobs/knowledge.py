@@ -11,20 +11,19 @@ import os
 from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
 
+import numpy as np
+
 from bob_client.estimate import Posterior
+from bob_client.jobs import passes
 from bob_client.jobs.belief import Belief, Estimate
 from bob_client.jobs.resume import Finished, ResumeFile
+from bob_client.protocol.counting import SHIFT
 from bob_client.query import Conjunction
 from bob_client.runner import Runner
 from bob_client.settings import DEFAULT_EFFORT, DEFAULT_TOP_PRECISION, MAX_NOISE, whole_number
 from qsim_core.errors import InputError, RefusedError
 
-_LEAST_RUNS = 2  # Tails are heavy: one run leaves too much doubt to be worth a place in a pass.
-_LEAST_PRECISION = 5
-# A loop's hand-overs take about as long as the arithmetic of this many lanes, which makes a pass
-# of this width the quickest way to a given amount of information.
-_IDEAL_LANES = 3000
-_MOST_RUNS_EACH = 400  # in one pass, to spare a budget of runs
+_LEAST_GROWTH = 1.5
 
 
 class Status(NamedTuple):
@@ -90,8 +89,10 @@ class Knowledge:
 
     def screen(self, queries: Iterable[Conjunction], precision: int, stage: str) -> None:
         """A first, cheap look at each query that is still unknown."""
-        runs = {query: _LEAST_RUNS for query in queries if not self.knows(query)}
-        self._run(runs, min(precision, self.top_precision), stage)
+        unknown = dict.fromkeys(query for query in queries if not self.knows(query))
+        precision = min(precision, self.top_precision)
+        each = passes.first_look_runs(len(unknown), precision, self.info)
+        self._run(dict.fromkeys(unknown, each), precision, stage)
 
     def sharpen(self, errors: Mapping[Conjunction, float], stage: str) -> bool:
         """One pass towards the standard error given for each known query.
@@ -102,16 +103,14 @@ class Knowledge:
         for query, error in errors.items():
             if self.can_sharpen(query):
                 have = self._information[query]
-                wanted = max(self._spread(query) / error**2, 1.5 * have)
+                wanted = max(self._spread(query) / error**2, _LEAST_GROWTH * have)
                 missing[query] = min(wanted, self._most_information) - have
         if not missing:
             return False
-        width = max(min(_IDEAL_LANES, self.info.max_lanes), 2 * _LEAST_RUNS * len(missing))
-        for precision in range(min(_LEAST_PRECISION, self.top_precision), self.top_precision + 1):
-            runs = {q: max(_LEAST_RUNS, math.ceil(i / 4**precision)) for q, i in missing.items()}
-            if sum(runs.values()) <= width and max(runs.values()) <= _MOST_RUNS_EACH:
-                break
-        self._run(runs, precision, stage)
+        precision, runs = passes.plan(list(missing.values()), self.top_precision, self.info)
+        self._run(
+            {q: times for q, times in zip(missing, runs, strict=True) if times}, precision, stage
+        )
         return True
 
     def prefer_decoys(self, items: Iterable[int] | None) -> None:
@@ -131,6 +130,13 @@ class Knowledge:
         count = min(max(self.belief(query).estimate.count, 0.5), addresses - 0.5)
         return 1.5 * count * (addresses - count)
 
+    def _is_to_shift(self, query: Conjunction, precision: int) -> bool:
+        """Not near no rows or all rows: there the plain read-out is certain, and so the best."""
+        if not self.knows(query):
+            return False
+        share = self.belief(query).estimate.count / (1 << self.info.address_qubits)
+        return math.asin(math.sqrt(min(share, 1 - share))) * 2**precision > math.pi / 2
+
     def _run(self, runs: Mapping[Conjunction, int], precision: int, stage: str) -> None:
         queries = [query for query, times in runs.items() for _ in range(times)]
         done = 0.0
@@ -143,8 +149,11 @@ class Knowledge:
                 self._progress(Status(stage, len(runs), done, len(queries), total))
 
         before = self._total_runs
-        for start, outcomes, _ in self._runner.sample(queries, precision, self._noise, advance):
-            pairs = enumerate(outcomes.tolist(), start)
+        shifted = np.repeat([self._is_to_shift(q, precision) for q in runs], list(runs.values()))
+        batches = self._runner.sample(queries, precision, self._noise, advance, shifted)
+        for start, outcomes, _ in batches:
+            shifts = SHIFT * shifted[start : start + len(outcomes), None]
+            pairs = enumerate((outcomes + shifts).tolist(), start)
             batch = Finished(precision, [(queries[place], s1, s2) for place, (s1, s2) in pairs])
             self._absorb(batch)
             if self._file is not None:

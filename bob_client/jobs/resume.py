@@ -2,7 +2,8 @@
 
 The first line is {"format": "qppda-resume", "version": 1, "data_id": ...}. Each further line is
 one batch: {"precision": t, "runs": [[present, absent, outcome 1, outcome 2], ...]}, where
-`present` and `absent` list positions among Alice's items.
+`present` and `absent` list positions among Alice's items. The outcomes of a shifted read-out end
+in .25.
 """
 
 from __future__ import annotations
@@ -26,7 +27,7 @@ class Finished(NamedTuple):
     """One batch: each run's query and two outcomes."""
 
     precision: int
-    runs: list[tuple[Conjunction, int, int]]
+    runs: list[tuple[Conjunction, float, float]]
 
 
 class ResumeFile:
@@ -83,8 +84,9 @@ class ResumeFile:
             batch = json.loads(line)
             (precision,) = _numbers([batch["precision"]], _HIGHEST_PRECISION + 1)
             runs = []
-            for present, absent, *outcomes in batch["runs"]:
-                first, second = _numbers(outcomes, 1 << precision)
+            for present, absent, first, second in batch["runs"]:
+                if not (0 <= first < 1 << precision and 0 <= second < 1 << precision):
+                    raise ValueError
                 query = Conjunction(_numbers(present, items), _numbers(absent, items))
                 runs.append((query, first, second))
         except (ValueError, TypeError, KeyError, RecursionError):

@@ -11,11 +11,12 @@ from bob_client.mining.findings import Items
 from bob_client.query import Conjunction
 
 # With this standard error a count is told from its neighbours in nearly every pass.
-_EXACT_ERROR = 0.17
+_EXACT_ERROR = 0.15
 # Every pass costs many round trips, so ask for a little more than is needed on average.
 _MARGIN = 1.0
 # A count that seems to sit on the threshold is probably this many standard errors from it.
 _LEAST_GAP = 0.6
+_FAR = 4.0
 _REPORTED_ERROR = 0.015  # relative, for counts that are shown
 
 
@@ -92,7 +93,9 @@ class Judge:
         return self._bounds[items]
 
     def _error_for(self, gap: float, error: float) -> float:
-        return max(gap, _LEAST_GAP * error) / self._deviations
+        if gap > _FAR * error:  # Only the heavy tail keeps this in doubt; any few samples end it.
+            return error
+        return max(gap - error, _LEAST_GAP * error) / self._deviations
 
     def _want(self, query: Conjunction, error: float) -> None:
         self.wanted[query] = min(max(error, _EXACT_ERROR), self.wanted.get(query, math.inf))

@@ -35,9 +35,10 @@ class Reading:
         ]
         self._same = [judge.same_rows(*step) if task.find_closed else 0.0 for step in self._steps]
         sides = chain.from_iterable(trial[:2] for trial in self._trials)
-        self._shown = [i for i in {*self._listed, *sides} if judge.has(Conjunction(i))]
-        for items in sorted(self._shown):
-            judge.report(items)
+        self._shown = [i for i in sorted({*self._listed, *sides}) if judge.has(Conjunction(i))]
+        for items in self._shown:
+            if not judge.in_doubt(chances.get(items, 1.0)):
+                judge.report(items)
 
     def findings(self, best_count: int) -> Findings:
         judge, chances, sure = self._judge, self._chances, 1 - self._task.doubt

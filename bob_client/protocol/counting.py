@@ -11,10 +11,16 @@ from numpy.typing import NDArray
 from bob_client.protocol.noise import REAL, Strategy
 from bob_client.protocol.run import BobRun
 from bob_client.query import Conjunction
-from qsim_core.lab import Lab, Registers
+from qsim_core.lab import Lab, Register, Registers
 from qsim_core.sim import bits
+from qsim_core.sim.lanes import Lanes
 from qsim_core.sim.predicates import Patterns, Predicate
 from qsim_core.turns import Shape, Turn
+
+# Two counts whose angles lie either side of an outcome give almost the same samples, at this
+# precision and every finer one. With the outcomes moved by a quarter step, at most one of the
+# eigenvalues +θ and -θ can be in such a place. Bob does this after the last hand-over.
+SHIFT = 0.25
 
 
 class Readings(NamedTuple):
@@ -33,8 +39,18 @@ def patterns_of(functions: Sequence[Sequence[Conjunction]], shape: Shape) -> Pat
 
 
 class CountingRun(BobRun[Readings]):
-    def __init__(self, lab: Lab, shape: Shape, patterns: Patterns, strategy: Strategy) -> None:
+    """In the `shifted` lanes, an outcome m stands for m + SHIFT."""
+
+    def __init__(
+        self,
+        lab: Lab,
+        shape: Shape,
+        patterns: Patterns,
+        strategy: Strategy,
+        shifted: NDArray[np.bool_] | None = None,
+    ) -> None:
         super().__init__(lab, shape)
+        self.shifted = shifted
         self.patterns = patterns
         self.strategy = strategy
         lanes = lab.lanes.total
@@ -64,7 +80,22 @@ class CountingRun(BobRun[Readings]):
     def finish(self, first: Registers, second: Registers) -> Readings:
         lab, readout = self.lab, self.strategy.readout
         flags = lab.measure(first[-1], second[-1])
-        for copy in (first, second):
-            lab.fourier(copy[0], readout)
-        outcomes = bits.extract(np.hstack(lab.measure(first[0], second[0])), readout[:, None])
+        controls = [self._shift(copy[0]) for copy in (first, second)]
+        for control in controls:
+            lab.fourier(control, readout)
+        outcomes = bits.extract(np.hstack(lab.measure(*controls)), readout[:, None])
         return Readings(outcomes.astype(np.int64), np.hstack(flags).astype(np.bool_))
+
+    def _shift(self, control: Register) -> Register:
+        """Multiply |x> by exp(2 pi i SHIFT x / T), one read-out qubit at a time."""
+        if self.shifted is None:
+            return control
+        lab, readout = self.lab, self.strategy.readout
+        for qubit in range(control.width):
+            above = np.bitwise_count(readout >> np.uint64(qubit))
+            turning = self.shifted & ((readout >> np.uint64(qubit)) & bits.ONE == 1)
+            for height in np.unique(above[turning]).tolist():
+                (part,), rest = lab.split([control], Lanes.where(turning & (above == height)))
+                lab.rotate(part.qubit(qubit), np.diag([1, np.exp(2j * np.pi * SHIFT / 2**height)]))
+                (control,) = lab.join([part], rest)
+        return control

@@ -147,6 +147,10 @@ class ClassForm(Form):
         free = self._turn_sites(scope, slot, mask, _Z)
         self._pauli(slot, free & self.plain[slot][1], free & ~self.plain[slot][1])
 
+    def rotate(self, scope: Scope, site: Site, matrix: Amplitudes) -> None:
+        _require(site in self.sites)
+        self._turn_sites(scope, site[0], bits.from_int(1 << site[1], 64), matrix)
+
     def lookup(self, scope: Scope, table: Table, address: int, data: int, offsets: Words) -> None:
         _require(table is self.table and address == self.address and data == self.data)
         if offsets is not self.offsets:
