@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from bob_client.mining.results import Itemset, MiningResult, Rule
     from bob_client.query import Query
     from bob_client.results import Cost, CountReport, CountResult
+    from bob_client.search import SearchResult
     from bob_client.trees.model import Tree
 
 __all__ = [
@@ -23,6 +24,7 @@ __all__ = [
     "MiningResult",
     "Query",
     "Rule",
+    "SearchResult",
     "Tree",
     "connect",
 ]
@@ -39,6 +41,7 @@ _MODULES = {
     "MiningResult": "mining.results",
     "Rule": "mining.results",
     "Query": "query",
+    "SearchResult": "search",
     "Tree": "trees.model",
     "connect": "connection",
 }

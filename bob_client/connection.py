@@ -20,6 +20,7 @@ from bob_client.mining.selection import Selection
 from bob_client.query import Catalogue, Query
 from bob_client.results import CountReport, SingleCount
 from bob_client.runner import Runner
+from bob_client.search import SearchResult, search
 from bob_client.settings import (
     DEFAULT_DOUBT,
     DEFAULT_EFFORT,
@@ -28,6 +29,7 @@ from bob_client.settings import (
     DEFAULT_MIN_CONFIDENCE,
     DEFAULT_NOISE,
     DEFAULT_RUNS,
+    DEFAULT_SEARCH_DOUBT,
     checked_doubt,
     whole_number,
 )
@@ -240,3 +242,20 @@ class Connection:
             progress=progress,
         )
         return grow_tree(self._runner, target, limits, open_knowledge)
+
+    def search(
+        self,
+        items: str | Iterable[str],
+        without: str | Iterable[str] = (),
+        *,
+        method: str = "grover",
+        doubt: float = DEFAULT_SEARCH_DOUBT,
+        progress: Progress | None = None,
+    ) -> SearchResult:
+        """Find out whether any row holds all of `items` and none of `without`.
+
+        `method` is "grover" or "walk". `doubt` is the accepted chance of missing a match.
+        `progress` is called with the share of the job done since its last call.
+        """
+        query = self._catalogue.spell(Query(items, without))
+        return search(self._runner, query, self._catalogue.resolve(query), method, doubt, progress)

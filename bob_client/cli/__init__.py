@@ -6,12 +6,13 @@ from bob_client.cli.count import count
 from bob_client.cli.info import info
 from bob_client.cli.mine import mine
 from bob_client.cli.predict import predict
+from bob_client.cli.search import search
 from bob_client.cli.tree import tree
 from qsim_core.console import run
 
 
 @click.group(
-    commands=[info, count, mine, tree, predict],
+    commands=[info, count, mine, tree, predict, search],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="qppda")

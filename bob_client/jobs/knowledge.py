@@ -135,7 +135,7 @@ class Knowledge:
         if not self.knows(query):
             return False
         share = self.belief(query).estimate.count / (1 << self.info.address_qubits)
-        return math.asin(math.sqrt(min(share, 1 - share))) * 2**precision > math.pi / 2
+        return math.asin(math.sqrt(min(share, 1 - share))) * (1 << precision) > math.pi / 2
 
     def _run(self, runs: Mapping[Conjunction, int], precision: int, stage: str) -> None:
         queries = [query for query, times in runs.items() for _ in range(times)]

@@ -56,7 +56,7 @@ def _quickest(needs: NDArray[np.float64], top_precision: int, info: Info) -> tup
 
 
 def _runs(needs: NDArray[np.float64], precision: int) -> NDArray[np.int64]:
-    return np.maximum(np.ceil(needs / 4**precision), _LEAST_RUNS).astype(np.int64)
+    return np.ceil(needs / (1 << 2 * precision)).astype(np.int64).clip(min=_LEAST_RUNS)
 
 
 def _time(runs: NDArray[np.int64], precision: int, info: Info) -> float:

@@ -72,10 +72,7 @@ class CountingRun(BobRun[Readings]):
         return turn.registers
 
     def flag(self, turn: Turn) -> Registers:
-        data = turn.registers[-1]
-        (flag,) = self.lab.allocate(1, lanes=data.lanes)
-        self.lab.flag(self.query, data, target=flag)
-        return (*turn.registers, flag)
+        return self.with_flag(turn, self.query)
 
     def finish(self, first: Registers, second: Registers) -> Readings:
         lab, readout = self.lab, self.strategy.readout

@@ -8,6 +8,7 @@ from typing import Generic, TypeVar
 
 from qsim_core.errors import ProtocolError
 from qsim_core.lab import Lab, Registers
+from qsim_core.sim.predicates import Predicate
 from qsim_core.turns import COPIES, BobPlay, Shape, Step, Turn, expect_registers
 
 Result = TypeVar("Result")
@@ -64,6 +65,12 @@ class BobRun(ABC, Generic[Result]):
     @abstractmethod
     def finish(self, first: Registers, second: Registers) -> Result:
         """Measure the two copies."""
+
+    def with_flag(self, turn: Turn, function: Predicate) -> Registers:
+        data = turn.registers[-1]
+        (flag,) = self.lab.allocate(1, lanes=data.lanes)
+        self.lab.flag(function, data, target=flag)
+        return (*turn.registers, flag)
 
     def _tested_round(
         self, turn: Turn, step: Step, loop: int, act: Callable[[Turn], Registers]

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from qsim_core.sim import bits, chain
 from qsim_core.sim.bits import ONE, Amplitudes, Flags, Words
-from qsim_core.sim.form import Dice, Form, Scope, Site, UnstructuredError, check_size
+from qsim_core.sim.form import Dice, Form, Scope, Site, check_size, require_structure
 from qsim_core.sim.lanes import Lanes
 from qsim_core.sim.partition import Partition, divide, known_partition
 from qsim_core.sim.predicates import Predicate
@@ -121,14 +121,17 @@ class ClassForm(Form):
             sparse.fourier(Scope(self.lanes, self.lanes), slot, mask[:, None])
         return sparse
 
+    def referenced_table(self) -> Table:
+        return self.table
+
     def add_slot(self, slot: int, width: int) -> None:
-        _require(width <= 64)
+        require_structure(width <= 64)
         self.widths = {**self.widths, slot: width}
         self.plain = {**self.plain, slot: np.zeros((2, self.lanes.total), np.uint64)}
 
     def remove_slot(self, slot: int) -> None:
-        _require(slot not in (self.address, self.data) and self.transform is None)
-        _require(all(site[0] != slot for site in self.sites))
+        require_structure(slot not in (self.address, self.data) and self.transform is None)
+        require_structure(all(site[0] != slot for site in self.sites))
         self.widths = {s: width for s, width in self.widths.items() if s != slot}
         self.plain = {s: plain for s, plain in self.plain.items() if s != slot}
         self.flags = {s: truth for s, truth in self.flags.items() if s != slot}
@@ -139,7 +142,7 @@ class ClassForm(Form):
         self.plain = {**self.plain, slot: np.stack([value, frame ^ free])}
 
     def x(self, scope: Scope, slot: int, mask: Words, control: Site | None) -> None:
-        _require(control is None)
+        require_structure(control is None)
         free = self._turn_sites(scope, slot, mask, _X)
         self._pauli(slot, free & ~self.plain[slot][1], free & self.plain[slot][1])
 
@@ -148,13 +151,13 @@ class ClassForm(Form):
         self._pauli(slot, free & self.plain[slot][1], free & ~self.plain[slot][1])
 
     def rotate(self, scope: Scope, site: Site, matrix: Amplitudes) -> None:
-        _require(site in self.sites)
+        require_structure(site in self.sites)
         self._turn_sites(scope, site[0], bits.from_int(1 << site[1], 64), matrix)
 
     def lookup(self, scope: Scope, table: Table, address: int, data: int, offsets: Words) -> None:
-        _require(table is self.table and address == self.address and data == self.data)
+        require_structure(table is self.table and address == self.address and data == self.data)
         if offsets is not self.offsets:
-            _require(np.array_equal(offsets, self.offsets))
+            require_structure(np.array_equal(offsets, self.offsets))
         self.loaded = Lanes.of(self.loaded.bits ^ scope.lanes.bits, self.lanes.total)
 
     def flip_phase(
@@ -169,17 +172,21 @@ class ClassForm(Form):
         self.flips = truth if self.flips is None else self.flips ^ truth
 
     def flag(self, scope: Scope, predicate: Predicate, slots: Sequence[int], target: int) -> None:
-        _require(all(site[0] != target for site in self.sites))
-        _require(target in self.flags or (target in self.plain and not self.plain[target].any()))
+        require_structure(all(site[0] != target for site in self.sites))
+        require_structure(
+            target in self.flags or (target in self.plain and not self.plain[target].any())
+        )
         truth = self._truth(scope, predicate, slots) * scope.lanes.mask
         self.plain = {s: plain for s, plain in self.plain.items() if s != target}
         self.flags = {**self.flags, target: truth ^ self.flags.get(target, np.uint8(0))}
 
     def reflect(self, scope: Scope, slot: int, size: int, control: Site | None) -> None:
-        _require(slot == self.address and size == self.table.size and self.transform is None)
-        _require(not scope.lanes.bits & self.loaded.bits)
+        require_structure(
+            slot == self.address and size == self.table.size and self.transform is None
+        )
+        require_structure(not scope.lanes.bits & self.loaded.bits)
         for truth in self.flags.values():
-            _require(not ((truth != 0) & (truth != 0xFF) & scope.lanes.mask).any())
+            require_structure(not ((truth != 0) & (truth != 0xFF) & scope.lanes.mask).any())
         chosen, both = self._engage(scope, control)
         self._settle()
         self.on = self._reflected(self.on, chosen)
@@ -187,7 +194,7 @@ class ClassForm(Form):
             self.off = self._reflected(self.off, chosen)
 
     def fourier(self, scope: Scope, slot: int, mask: Words) -> None:
-        _require(slot in self.plain and self.transform is None)
+        require_structure(slot in self.plain and self.transform is None)
         self.transform = slot, self._for_lanes(scope, mask)
 
     def measure(self, scope: Scope, slot: int, dice: Dice) -> Words:
@@ -197,7 +204,9 @@ class ClassForm(Form):
             truth[scope.lanes.ids] = outcomes[:, 0] * np.uint64(0xFF)
             self.flags = {**self.flags, slot: truth}
             return outcomes
-        _require(slot in self.plain and (self.transform is None or self.transform[0] == slot))
+        require_structure(
+            slot in self.plain and (self.transform is None or self.transform[0] == slot)
+        )
         value, frame = self.plain[slot]
         if self.transform is None and not frame.any() and all(s != slot for s, _ in self.sites):
             definite: Words = value[scope.lanes.ids, None]
@@ -209,8 +218,10 @@ class ClassForm(Form):
 
     def _measure_controls(self, scope: Scope, slot: int, dice: Dice) -> Words:
         qubits = range(self.widths[slot] - 1, -1, -1)
-        _require(scope.lanes.is_everything)
-        _require(list(self.sites) == [(slot, q) for q in qubits if (slot, q) in self.sites])
+        require_structure(scope.lanes.is_everything)
+        require_structure(
+            list(self.sites) == [(slot, q) for q in qubits if (slot, q) in self.sites]
+        )
         self._settle()
         entangled = iter([*self.links, self._active_link()] if self.sites else [])
         links: list[Amplitudes] = []
@@ -243,11 +254,13 @@ class ClassForm(Form):
     def _truth(self, scope: Scope, predicate: Predicate, slots: Sequence[int]) -> Truth:
         """The predicate on classes, first dividing the rows if they are still one class."""
         reads_address = [slot == self.address for slot in slots]
-        _require(self.transform is None and slots.count(self.data) == reads_address.count(False))
-        _require(self.data not in slots or scope.lanes <= self.loaded)
+        require_structure(
+            self.transform is None and slots.count(self.data) == reads_address.count(False)
+        )
+        require_structure(self.data not in slots or scope.lanes <= self.loaded)
         request = predicate.patterns, self.table, reads_address, self.offsets
         if len(self.partition.options):
-            _require(known_partition(*request) is self.partition)
+            require_structure(known_partition(*request) is self.partition)
         else:
             self._settle()
             self.partition = divide(*request)
@@ -261,7 +274,7 @@ class ClassForm(Form):
         if control is None or (self.sites and self.sites[-1] == control):
             return chosen, control is None
         slot, qubit = control
-        _require(slot in self.plain and control not in self.sites)
+        require_structure(slot in self.plain and control not in self.sites)
         value, frame = (self.plain[slot] >> np.uint64(qubit)) & ONE
         if not frame.any():
             return value.astype(np.bool_) & scope.lanes.mask, True
@@ -277,7 +290,7 @@ class ClassForm(Form):
 
     def _turn_sites(self, scope: Scope, slot: int, mask: Words, gate: Amplitudes) -> Words:
         """Apply a gate to the entangled qubits in the mask, and return the rest of the mask."""
-        _require(slot in self.plain and self.transform is None)
+        require_structure(slot in self.plain and self.transform is None)
         free = self._for_lanes(scope, mask)
         if not self.sites:
             return free
@@ -336,8 +349,3 @@ def _as_plain(product: SparseForm, slot: int) -> Words:
     if slot in product.frames:
         plain[1, product.lane] = product.frames[slot][:, 0]
     return plain
-
-
-def _require(condition: bool) -> None:
-    if not condition:
-        raise UnstructuredError

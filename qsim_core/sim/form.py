@@ -34,6 +34,11 @@ class UnstructuredError(Exception):
     """The operation would leave this form. Raised before the state has changed."""
 
 
+def require_structure(condition: object) -> None:
+    if not condition:
+        raise UnstructuredError
+
+
 def check_size(size: int) -> None:
     if size > MAX_STATE_BYTES:
         raise StateTooLargeError(
@@ -87,6 +92,10 @@ class Form(ABC):
 
     @abstractmethod
     def to_sparse(self) -> SparseForm: ...
+
+    def referenced_table(self) -> Table | None:
+        """The table without which the stored state cannot be read."""
+        return None
 
     def add_slot(self, slot: int, width: int) -> None:
         """Adjoin qubits in the state zero."""

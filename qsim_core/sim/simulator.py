@@ -16,6 +16,7 @@ from qsim_core.sim.form import Dice, Form, Scope, Site
 from qsim_core.sim.holdings import Holdings
 from qsim_core.sim.predicates import Predicate
 from qsim_core.sim.table import Table
+from qsim_core.sim.walk import WalkForm
 from qsim_core.sim.world import BLANK, World
 
 
@@ -136,6 +137,8 @@ class Simulator(Holdings):
     def shift(self, coin: Register, address: Register) -> None:
         arguments.require_narrow(coin)
         arguments.require_narrow(address)
+        for factor, slots, _ in self._locate([coin, address]):
+            factor.form = WalkForm.of_uniform_address(factor.form, *slots) or factor.form
         self._apply([coin, address], lambda form, scope, slots: form.shift(scope, *slots))
 
     def measure(self, *registers: Register) -> list[Words]:

@@ -47,22 +47,22 @@ class SparseForm(Terms):
 
     def rotate(self, scope: Scope, site: Site, matrix: Amplitudes) -> None:
         slot, qubit = site
-        self._unframe(scope, slot, 1 << qubit)
+        self.unframe(scope, slot, 1 << qubit)
         self._branch(slot, qubit, matrix, self._inside(scope))
 
     def xor(self, scope: Scope, source: int, target: int) -> None:
-        self._unframe(scope, source)
+        self.unframe(scope, source)
         self._flip(scope, target, self.values[source])
 
     def lookup(self, scope: Scope, table: Table, address: int, data: int, offsets: Words) -> None:
-        self._unframe(scope, address)
+        self.unframe(scope, address)
         self._flip(scope, data, table.rows(self.values[address][:, 0] ^ offsets[self.lane]))
 
     def flip_phase(
         self, scope: Scope, predicate: Predicate, slots: Sequence[int], control: Site | None
     ) -> None:
         for slot in slots:
-            self._unframe(scope, slot)
+            self.unframe(scope, slot)
         active = self._active(scope, control)
         hit = self._holds(scope, predicate, slots)
         self._negate(hit if active is None else hit & active)
@@ -78,7 +78,7 @@ class SparseForm(Terms):
             uniform = self.values[slot][:, 0] == 0
             self._negate(uniform if active is None else uniform & active)
             return
-        self._unframe(scope, slot)
+        self.unframe(scope, slot)
         active = self._active(scope, control)
         counted = self.values[slot][:, 0] < size
         if active is not None:
@@ -97,7 +97,7 @@ class SparseForm(Terms):
 
     def fourier(self, scope: Scope, slot: int, mask: Words) -> None:
         qubits = bits.to_int(np.bitwise_or.reduce(mask))
-        self._unframe(scope, slot, qubits)
+        self.unframe(scope, slot, qubits)
         for qubit in reversed(list(bits.set_bits(qubits))):
             chosen = bits.bit(self._term_masks(scope, mask), qubit).astype(np.bool_)
             self._branch(slot, qubit, HADAMARD, chosen)
@@ -115,7 +115,7 @@ class SparseForm(Terms):
         self._set(slot, (values & ~masks) | bits.deposit(result, masks))
 
     def shift(self, scope: Scope, coin: int, address: int) -> None:
-        self._unframe(scope, coin)
+        self.unframe(scope, coin)
         direction = self.values[coin]
         self._flip(scope, address, (ONE << direction) * (direction < self.widths[address]))
 
@@ -167,13 +167,13 @@ class SparseForm(Terms):
         if control is None:
             return self._inside(scope)
         slot, qubit = control
-        self._unframe(scope, slot, 1 << qubit)
+        self.unframe(scope, slot, 1 << qubit)
         active, inside = bits.bit(self.values[slot], qubit).astype(np.bool_), self._inside(scope)
         return active if inside is None else active & inside
 
     def _holds(self, scope: Scope, predicate: Predicate, slots: Sequence[int]) -> Flags:
         for slot in slots:
-            self._unframe(scope, slot)
+            self.unframe(scope, slot)
         parts = [self.values[slot] for slot in slots]
         return predicate.holds(parts[0] if len(parts) == 1 else np.hstack(parts), self.lane)
 

@@ -168,7 +168,7 @@ class Terms(Form):
         inside = self._inside(scope)
         return bits.to_int(np.bitwise_or.reduce(frame if inside is None else frame[inside]))
 
-    def _unframe(self, scope: Scope, slot: int, qubits: int = -1) -> None:
+    def unframe(self, scope: Scope, slot: int, qubits: int = -1) -> None:
         """Write those qubits in the computational basis. The state does not change."""
         for qubit in bits.set_bits(self._framed(scope, slot) & qubits):
             self._unframe_qubit(slot, qubit, self._inside(scope))

@@ -40,7 +40,7 @@ class Factor:
         self, operation: Callable[[Form, *Arguments], Result], *arguments: *Arguments
     ) -> Result:
         self.changed = True
-        if isinstance(self.form, ClassForm):
+        if not isinstance(self.form, SparseForm):
             try:
                 return operation(self.form, *arguments)
             except UnstructuredError:

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from qsim_core.errors import ProtocolError
-from qsim_core.sim.bits import Amplitudes
+from qsim_core.sim import bits
+from qsim_core.sim.bits import Amplitudes, Words
 from qsim_core.sim.lanes import Lanes
 
 NORM_TOLERANCE = 1e-7
@@ -27,6 +28,15 @@ def read_array(data: bytes, dtype: DTypeLike, *shape: int) -> NDArray[Any]:
         len(data) % step == 0 if -1 in shape else len(data) == step, "an array has the wrong size"
     )
     return np.frombuffer(data, dtype).reshape(shape)
+
+
+def read_words(data: bytes, count: int, width: int) -> Words:
+    """`count` values of `width` bits; no bytes at all stand for zeros."""
+    if not data:
+        return np.zeros((count, bits.word_count(width)), np.uint64)
+    words = read_array(data, np.uint64, count, bits.word_count(width))
+    check(bits.fits(words, width), "a value is wider than its register")
+    return words
 
 
 def read_amplitudes(data: bytes, *shape: int) -> Amplitudes:

@@ -10,11 +10,13 @@ from qsim_core.sim.form import Form, check_size
 from qsim_core.sim.lanes import Lanes
 from qsim_core.sim.sparse import SparseForm
 from qsim_core.sim.terms import term_bytes
+from qsim_core.sim.walk import WalkForm
 from qsim_core.sim.world import BLANK, Contents, Factor, Piece, World, align, coalesce
 from qsim_core.wire.arrays import check, read_lanes, write_lanes
 from qsim_core.wire.classes import read_classes, write_classes
 from qsim_core.wire.sparse import read_sparse, write_sparse
 from qsim_core.wire.tables import MAX_WIDTH, SharedTable
+from qsim_core.wire.walk import read_walk, write_walk
 
 MAX_FACTORS = 64
 MAX_SLOTS = 64  # in one factor
@@ -70,8 +72,11 @@ class Mirror:
 
     def _write_factor(self, factor: Factor, hand_over: state_pb2.HandOver) -> None:
         old = self._shared.get(factor.number)
-        if isinstance(factor.form, ClassForm) and factor.form.table is not self._table.table:
-            factor.form = factor.form.to_sparse()
+        if table := factor.form.referenced_table():
+            if table is self._table.table:
+                self._table.offer(hand_over)
+            else:
+                factor.form = factor.form.to_sparse()
         form = factor.form
         message = hand_over.factors.add(number=factor.number)
         if (
@@ -85,9 +90,10 @@ class Mirror:
                     number=slot, width=width, live=write_lanes(live) if live else None
                 )
         if isinstance(form, ClassForm):
-            self._table.offer(hand_over)
             before = old if isinstance(old, ClassForm) else None
             write_classes(form, before, self._shared, message.classes)
+        elif isinstance(form, WalkForm):
+            write_walk(form, old if isinstance(old, WalkForm) else None, message.walk)
         else:
             sparse = old if isinstance(old, SparseForm) else None
             write_sparse(form.to_sparse(), sparse, message.sparse)
@@ -110,6 +116,9 @@ class Mirror:
             assert table is not None
             before = old if isinstance(old, ClassForm) else None
             form = read_classes(message.classes, before, self._shared, widths, world.lanes, table)
+        elif message.HasField("walk"):
+            walk = old if isinstance(old, WalkForm) else None
+            form = read_walk(message.walk, walk, widths, world.lanes, self._table.table)
         else:
             sparse = old if isinstance(old, SparseForm) else None
             form = read_sparse(message.sparse, sparse, widths, world.lanes)

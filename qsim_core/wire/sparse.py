@@ -5,13 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from qsim_core.proto.v1 import state_pb2
-from qsim_core.sim import bits
-from qsim_core.sim.bits import Words
 from qsim_core.sim.form import check_size
 from qsim_core.sim.lanes import Lanes
 from qsim_core.sim.sparse import SparseForm
 from qsim_core.sim.terms import term_bytes
-from qsim_core.wire.arrays import check, check_norms, read_amplitudes, read_array
+from qsim_core.wire.arrays import check, check_norms, read_amplitudes, read_array, read_words
 
 
 def write_sparse(form: SparseForm, old: SparseForm | None, message: state_pb2.SparseState) -> None:
@@ -71,17 +69,9 @@ def _read_terms(data: bytes, widths: dict[int, int], batch: Lanes) -> SparseForm
 def _read_column(column: state_pb2.Column, form: SparseForm) -> None:
     check(column.slot in form.widths, "it has a column for an unknown slot")
     width, lane = form.widths[column.slot], form.lane
-    form.values[column.slot] = _read_words(column.values, len(lane), width)
+    form.values[column.slot] = read_words(column.values, len(lane), width)
     form.frames.pop(column.slot, None)
     if column.frame:
-        frame = form.frames[column.slot] = _read_words(column.frame, len(lane), width)
+        frame = form.frames[column.slot] = read_words(column.frame, len(lane), width)
         uneven = (frame[1:] != frame[:-1]) & (lane[1:] == lane[:-1])[:, None]
         check(not np.count_nonzero(uneven), "the terms of one lane are in different bases")
-
-
-def _read_words(data: bytes, count: int, width: int) -> Words:
-    if not data:
-        return np.zeros((count, bits.word_count(width)), np.uint64)
-    words = read_array(data, np.uint64, count, bits.word_count(width))
-    check(bits.fits(words, width), "a value is wider than its register")
-    return words

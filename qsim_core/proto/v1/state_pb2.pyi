@@ -107,6 +107,7 @@ class Factor(_message.Message):
     SLOTS_FIELD_NUMBER: _builtins.int
     SPARSE_FIELD_NUMBER: _builtins.int
     CLASSES_FIELD_NUMBER: _builtins.int
+    WALK_FIELD_NUMBER: _builtins.int
     number: _builtins.int
     @_builtins.property
     def slots(self) -> _containers.RepeatedCompositeFieldContainer[Global___Slot]: ...
@@ -114,6 +115,8 @@ class Factor(_message.Message):
     def sparse(self) -> Global___SparseState: ...
     @_builtins.property
     def classes(self) -> Global___ClassState: ...
+    @_builtins.property
+    def walk(self) -> Global___WalkState: ...
     def __init__(
         self,
         *,
@@ -121,12 +124,13 @@ class Factor(_message.Message):
         slots: _abc.Iterable[Global___Slot] | None = ...,
         sparse: Global___SparseState | None = ...,
         classes: Global___ClassState | None = ...,
+        walk: Global___WalkState | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["classes", b"classes", "form", b"form", "sparse", b"sparse"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["classes", b"classes", "form", b"form", "sparse", b"sparse", "walk", b"walk"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["classes", b"classes", "form", b"form", "number", b"number", "slots", b"slots", "sparse", b"sparse"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["classes", b"classes", "form", b"form", "number", b"number", "slots", b"slots", "sparse", b"sparse", "walk", b"walk"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_form: _TypeAlias = _typing.Literal["sparse", "classes"]  # noqa: Y015
+    _WhichOneofReturnType_form: _TypeAlias = _typing.Literal["sparse", "classes", "walk"]  # noqa: Y015
     _WhichOneofArgType_form: _TypeAlias = _typing.Literal["form", b"form"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_form) -> _WhichOneofReturnType_form | None: ...
 
@@ -421,6 +425,97 @@ class Partition(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Partition: _TypeAlias = Partition  # noqa: Y015
+
+@_typing.final
+class WalkState(_message.Message):
+    """A quantum walk. It covers every lane. A mask is uint64 [lane, word], one bit for each address."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class ConstantsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.int
+        value: _builtins.bytes
+        def __init__(
+            self,
+            *,
+            key: _builtins.int = ...,
+            value: _builtins.bytes = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    @_typing.final
+    class FlagsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.int
+        value: _builtins.bytes
+        def __init__(
+            self,
+            *,
+            key: _builtins.int = ...,
+            value: _builtins.bytes = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    COIN_FIELD_NUMBER: _builtins.int
+    ADDRESS_FIELD_NUMBER: _builtins.int
+    AMPLITUDES_FIELD_NUMBER: _builtins.int
+    CONSTANTS_FIELD_NUMBER: _builtins.int
+    FLAGS_FIELD_NUMBER: _builtins.int
+    FLIPS_FIELD_NUMBER: _builtins.int
+    LOADED_SLOT_FIELD_NUMBER: _builtins.int
+    OFFSETS_FIELD_NUMBER: _builtins.int
+    coin: _builtins.int
+    address: _builtins.int
+    amplitudes: _builtins.bytes
+    """[lane, coin value below the address's width, address]. The only part that may be left out."""
+    flips: _builtins.bytes
+    """A mask of the addresses that are still to be negated."""
+    loaded_slot: _builtins.int
+    """If not 0, table[address ^ offset] is XORed into this slot; the offsets are uint64 [lane]."""
+    offsets: _builtins.bytes
+    @_builtins.property
+    def constants(self) -> _containers.ScalarMap[_builtins.int, _builtins.bytes]:
+        """Every other slot, as uint64 [lane, word], or empty if all zero."""
+
+    @_builtins.property
+    def flags(self) -> _containers.ScalarMap[_builtins.int, _builtins.bytes]:
+        """Masks that are XORed into one-qubit slots."""
+
+    def __init__(
+        self,
+        *,
+        coin: _builtins.int = ...,
+        address: _builtins.int = ...,
+        amplitudes: _builtins.bytes = ...,
+        constants: _abc.Mapping[_builtins.int, _builtins.bytes] | None = ...,
+        flags: _abc.Mapping[_builtins.int, _builtins.bytes] | None = ...,
+        flips: _builtins.bytes = ...,
+        loaded_slot: _builtins.int = ...,
+        offsets: _builtins.bytes = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["address", b"address", "amplitudes", b"amplitudes", "coin", b"coin", "constants", b"constants", "flags", b"flags", "flips", b"flips", "loaded_slot", b"loaded_slot", "offsets", b"offsets"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___WalkState: _TypeAlias = WalkState  # noqa: Y015
 
 @_typing.final
 class Table(_message.Message):
