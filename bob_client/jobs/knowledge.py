@@ -24,6 +24,7 @@ from bob_client.settings import DEFAULT_EFFORT, DEFAULT_TOP_PRECISION, MAX_NOISE
 from qsim_core.errors import InputError, RefusedError
 
 _LEAST_GROWTH = 1.5
+_FEW_RUNS = 5
 
 
 class Status(NamedTuple):
@@ -93,6 +94,16 @@ class Knowledge:
         precision = min(precision, self.top_precision)
         each = passes.first_look_runs(len(unknown), precision, self.info)
         self._run(dict.fromkeys(unknown, each), precision, stage)
+
+    def look_again(self, queries: Iterable[Conjunction], precision: int, stage: str) -> bool:
+        """More cheap runs for those known queries that have had few. False if there are none."""
+        precision = min(precision, self.top_precision)
+        few = min(_FEW_RUNS << 2 * precision, self._most_information)
+        rough = [query for query in queries if self._information[query] < few]
+        if rough:
+            each = passes.first_look_runs(len(rough), precision, self.info)
+            self._run(dict.fromkeys(rough, each), precision, stage)
+        return bool(rough)
 
     def sharpen(self, errors: Mapping[Conjunction, float], stage: str) -> bool:
         """One pass towards the standard error given for each known query.

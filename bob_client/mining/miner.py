@@ -19,6 +19,7 @@ from bob_client.mining.reading import Reading
 from qsim_core.errors import InputError
 
 _USUAL_SCREENING_PRECISION = 7
+_WIDE_LEVEL = 2000  # Before so many candidates, it pays to thin out their doubtful subsets.
 _STEPS_TO_THRESHOLD = 3  # outcomes between no rows and the threshold, at a first look
 
 
@@ -29,11 +30,15 @@ class Miner:
 
     def run(self) -> None:
         knowledge, task = self._knowledge, self._task
+        precision = self._screening_precision()
         try:
             while True:
                 judge = Judge(knowledge, task.doubt)
                 lattice = survey(judge, task)
                 knowledge.prefer_decoys(chain(*lattice.chances) if lattice.chances else None)
+                is_wide = lattice.overflow is not None or len(judge.unknown) > _WIDE_LEVEL
+                if is_wide and knowledge.look_again(judge.wanted, precision, "second look"):
+                    continue
                 if lattice.overflow is not None:
                     raise InputError(
                         f"level {lattice.overflow} would take the job past {task.max_candidates:,} "
@@ -42,7 +47,7 @@ class Miner:
                     )
                 if judge.unknown:
                     level = max(len(query.present) for query in judge.unknown)
-                    knowledge.screen(judge.unknown, self._screening_precision(), f"level {level}")
+                    knowledge.screen(judge.unknown, precision, f"level {level}")
                     continue
                 if Reading(judge, task, lattice.chances).has_too_many_rules:
                     raise InputError(
@@ -50,7 +55,7 @@ class Miner:
                         "set --max-length or --itemsets-only, or raise --max-rules"
                     )
                 if judge.unknown:
-                    knowledge.screen(judge.unknown, self._screening_precision(), "subsets")
+                    knowledge.screen(judge.unknown, precision, "subsets")
                 elif not knowledge.sharpen(judge.wanted, "close calls"):
                     return
         finally:
