@@ -1,27 +1,18 @@
-"""The `alice` command."""
+"""`alice serve`."""
+
+from typing import Any
 
 import click
 
+from alice_server.cli.reading_options import reading_options
 from alice_server.limits import Limits
-from qsim_core import console
 from qsim_core.errors import InputError
 from qsim_core.transport.address import DEFAULT_ADDRESS, Address
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
-@click.version_option(package_name="qppda")
-def alice() -> None:
-    """The data owner: answer counting queries without being told what they ask."""
-
-
-@alice.command()
+@click.command()
 @click.argument("data")
-@click.option(
-    "--format",
-    "data_format",
-    type=click.Choice(["baskets", "table", "arff"]),
-    help="How to read DATA: a basket a line, CSV with a header, or ARFF. By default DATA tells.",
-)
+@reading_options
 @click.option(
     "--listen",
     default=DEFAULT_ADDRESS,
@@ -61,7 +52,6 @@ def alice() -> None:
 @click.option("--insecure", is_flag=True, help="Allow listening beyond loopback, unencrypted.")
 def serve(
     data: str,
-    data_format: str | None,
     listen: str,
     test_probability: float,
     max_precision: int,
@@ -69,6 +59,7 @@ def serve(
     seed: int | None,
     state_dir: str | None,
     insecure: bool,
+    **reading: Any,
 ) -> None:
     """Serve DATA, a file of baskets or a categorical table, until stopped."""
     address = Address.parse(listen)
@@ -84,7 +75,7 @@ def serve(
     from alice_server.data import read_dataset
     from alice_server.secret import user_state_dir
 
-    dataset = read_dataset(data, format=data_format)
+    dataset = read_dataset(data, **reading)
     owner = Alice(
         dataset,
         test_probability=test_probability,
@@ -101,7 +92,3 @@ def serve(
         notices.append("--seed makes every secret choice predictable; use it for experiments only")
     daemon.log_to_stderr()
     daemon.serve(owner, address, notices)
-
-
-def main() -> None:
-    console.run(alice)
