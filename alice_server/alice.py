@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import os
 import threading
-from pathlib import Path
 
 from alice_server.data.dataset import Dataset
 from alice_server.limits import Limits
+from alice_server.perturb import distort
 from alice_server.protocol.database import build_table
-from alice_server.secret import PROCESS_SECRET, identify, stored_secret
+from alice_server.secret import find_secret, identify
 from alice_server.session import Offer, Session
 from qsim_core.coins import Coins
 from qsim_core.errors import InputError
+from qsim_core.perturbation import Perturbation
 from qsim_core.transport.link import Responder
 
 
@@ -20,7 +21,7 @@ class Alice:
     """Pass one to `bob_client.connect` for a connection within this process.
 
     A `seed` makes her choices repeat exactly, and so gives up their secrecy. `state_dir` is a
-    folder for what must outlast this process.
+    folder for what must outlast this process. `perturb` is "KIND:RATE".
     """
 
     def __init__(
@@ -31,6 +32,7 @@ class Alice:
         limits: Limits | None = None,
         seed: int | None = None,
         state_dir: str | os.PathLike[str] | None = None,
+        perturb: str | None = None,
     ) -> None:
         if not 0 <= test_probability <= 0.5:
             raise InputError(
@@ -41,8 +43,11 @@ class Alice:
             raise InputError(f"--seed is {seed}; give a number from 0 up")
         self._coins = Coins(seed)
         self._lock = threading.Lock()
+        perturbation = None if perturb is None else Perturbation.parse(perturb)
+        secret = find_secret(state_dir, seed, must_last=perturbation is not None)
+        if perturbation is not None:
+            dataset = distort(dataset, perturbation, secret)
         table = build_table(dataset, self._coins)
-        secret = PROCESS_SECRET if state_dir is None else stored_secret(Path(state_dir))
         self._offer = Offer(
             table,
             dataset.rows,
@@ -51,6 +56,7 @@ class Alice:
             limits or Limits(),
             identify(dataset, secret),
             dataset.columns,
+            perturbation,
         )
 
     def open_session(self) -> Responder:

@@ -19,10 +19,27 @@ _FILE_NAME = "secret.json"
 _FORMAT = {"format": "qppda-secret", "version": 1}
 _KEY_BYTES = 32
 
-PROCESS_SECRET = secrets.token_bytes(_KEY_BYTES)
+_PROCESS_SECRET = secrets.token_bytes(_KEY_BYTES)
 
 
-def stored_secret(folder: Path) -> bytes:
+def find_secret(
+    state_dir: str | os.PathLike[str] | None, seed: int | None, *, must_last: bool
+) -> bytes:
+    """From the state folder, else from the seed, else from the user's own state folder."""
+    if state_dir is not None:
+        return _stored_secret(Path(state_dir))
+    if seed is not None:
+        return hmac.digest(b"seed", str(seed).encode(), "sha256")
+    if folder := _user_state_dir():
+        return _stored_secret(folder)
+    if must_last:
+        raise InputError(
+            "there is no folder to keep the perturbation's secret in; give --state-dir"
+        )
+    return _PROCESS_SECRET
+
+
+def _stored_secret(folder: Path) -> bytes:
     """The key in `folder`, made on first use and readable by its owner alone."""
     path = folder / _FILE_NAME
     try:
@@ -41,7 +58,7 @@ def stored_secret(folder: Path) -> bytes:
     raise InputError(f"{path} is damaged or from a later release; restore it, or upgrade qppda")
 
 
-def user_state_dir() -> Path | None:
+def _user_state_dir() -> Path | None:
     """The user's own state folder, or None if there is none that can be written."""
     try:
         folder = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state") / "qppda"

@@ -10,6 +10,7 @@ from alice_server.limits import Limits
 from alice_server.protocol.run import AliceRun
 from qsim_core.coins import Coins
 from qsim_core.errors import CheatingError, ProtocolError, RefusedError, RegisterError
+from qsim_core.perturbation import Perturbation
 from qsim_core.proto.v1 import session_pb2 as wire
 from qsim_core.sim.table import Table
 from qsim_core.turns import AlicePlay, Turn
@@ -31,6 +32,7 @@ class Offer:
     limits: Limits
     data_id: str
     columns: Mapping[str, tuple[str, ...]]
+    perturbation: Perturbation | None
 
 
 @dataclass
@@ -89,6 +91,9 @@ class Session:
         self._greeted = True
         welcome.version = VERSION
         welcome.data_id = offer.data_id
+        if offer.perturbation is not None:
+            welcome.perturbation = offer.perturbation.kind
+            welcome.perturbation_rate = offer.perturbation.rate
         welcome.rows = offer.rows
         welcome.items.extend(offer.items)
         for name, values in offer.columns.items():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import os
 from collections.abc import Callable, Iterable
 from functools import partial
@@ -10,7 +11,7 @@ from typing import Self
 from numpy.random import SeedSequence
 
 from bob_client.counting import CostMeter, Progress, count_queries
-from bob_client.info import Info
+from bob_client.info import Info, perturbation_caveat
 from bob_client.jobs.knowledge import Knowledge, Status
 from bob_client.mining.findings import Task
 from bob_client.mining.job import check_constraints, least_count, run_mining
@@ -130,6 +131,7 @@ class Connection:
         if isinstance(queries, str) or not isinstance(queries, Iterable):
             raise InputError("count_many takes a list of queries; use count for a single one")
         asked = [query if isinstance(query, Query) else Query(query) for query in queries]
+        self._note_perturbation()
         return count_queries(self._runner, self._catalogue, asked, precision, runs, noise, progress)
 
     def mine(
@@ -241,6 +243,7 @@ class Connection:
             resume=resume,
             progress=progress,
         )
+        self._note_perturbation()
         return grow_tree(self._runner, target, limits, open_knowledge)
 
     def search(
@@ -258,4 +261,9 @@ class Connection:
         `progress` is called with the share of the job done since its last call.
         """
         query = self._catalogue.spell(Query(items, without))
+        self._note_perturbation()
         return search(self._runner, query, self._catalogue.resolve(query), method, doubt, progress)
+
+    def _note_perturbation(self) -> None:
+        if caveat := perturbation_caveat(self.info()):
+            logging.getLogger("bob_client").warning("%s", caveat)

@@ -11,8 +11,9 @@ from bob_client.info import Info
 from bob_client.protocol.run import BobRun
 from qsim_core.coins import Coins
 from qsim_core.columns import item_name
-from qsim_core.errors import PeerError, ProtocolError, QppdaError
+from qsim_core.errors import InputError, PeerError, ProtocolError, QppdaError
 from qsim_core.lab import Lab, Registers
+from qsim_core.perturbation import Perturbation
 from qsim_core.proto.v1 import session_pb2 as wire
 from qsim_core.transport.link import Link
 from qsim_core.turns import Shape, Step
@@ -132,6 +133,7 @@ def _read_welcome(welcome: wire.Welcome) -> Info:
         max_precision=welcome.max_precision,
         max_lanes=welcome.max_lanes,
         data_id=welcome.data_id,
+        perturbation=_read_perturbation(welcome),
         columns=_read_columns(welcome),
     )
 
@@ -148,3 +150,12 @@ def _read_columns(welcome: wire.Welcome) -> dict[str, tuple[str, ...]]:
             unclaimed.remove(item)
         columns[column.name] = tuple(column.values)
     return columns
+
+
+def _read_perturbation(welcome: wire.Welcome) -> Perturbation | None:
+    if not welcome.perturbation:
+        return None
+    try:
+        return Perturbation(welcome.perturbation, welcome.perturbation_rate)
+    except InputError:
+        raise ProtocolError("Alice announced an unknown perturbation; upgrade qppda") from None

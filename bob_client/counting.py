@@ -6,6 +6,8 @@ import time
 from collections.abc import Callable, Sequence
 
 from bob_client.estimate import Posterior
+from bob_client.flips import flip_rate, sub_queries, unflip
+from bob_client.jobs.belief import Estimate
 from bob_client.query import Catalogue, Conjunction, Query
 from bob_client.results import Cost, CountReport, CountResult
 from bob_client.runner import Runner
@@ -43,6 +45,9 @@ class Evidence:
         self.posterior = Posterior(rows, address_qubits)
         self.flags: list[bool] = []
 
+    def estimate(self) -> Estimate:
+        return Estimate(self.posterior.estimate, *self.posterior.interval)
+
 
 def gather(
     runner: Runner,
@@ -74,26 +79,39 @@ def count_queries(
     info = runner.info
     runs = whole_number("runs", runs, 1)
     noise = whole_number("noise", noise, 0, MAX_NOISE)
-    if runs * len(queries) > MAX_RUNS_PER_JOB:
+    rate = flip_rate(info)
+    asked = [catalogue.resolve(query) for query in queries]
+    found = [Evidence(conjunction, info.rows, info.address_qubits) for conjunction in asked]
+    # Correcting for flips takes the count of every part of a query too.
+    needed = dict.fromkeys(part for whole in asked if rate for part in sub_queries(whole))
+    by_query = {evidence.conjunction: evidence for evidence in found}
+    parts = [Evidence(q, info.rows, info.address_qubits) for q in needed if q not in by_query]
+    by_query |= {evidence.conjunction: evidence for evidence in parts}
+    wanted = found + parts
+    if runs * len(wanted) > MAX_RUNS_PER_JOB:
         raise InputError(
-            f"this job needs {runs * len(queries):,} runs, and one job can hold "
+            f"this job needs {runs * len(wanted):,} runs, and one job can hold "
             f"{MAX_RUNS_PER_JOB:,}; ask for fewer runs or fewer queries"
         )
-    found = [Evidence(catalogue.resolve(q), info.rows, info.address_qubits) for q in queries]
     precision = choose_precision(precision, noise, info.max_precision)
-    gather(
-        runner, [evidence for evidence in found for _ in range(runs)], precision, noise, progress
-    )
+    advance = None if progress is None else lambda done: progress(done * len(found) / len(wanted))
+    gather(runner, [each for each in wanted for _ in range(runs)], precision, noise, advance)
+
+    def estimate(evidence: Evidence) -> Estimate:
+        if not rate:
+            return evidence.estimate()
+        corrected = unflip(evidence.conjunction, lambda q: by_query[q].estimate(), info.rows, rate)
+        return corrected.estimate(info.rows)
+
     results = tuple(
-        _result(catalogue.spell(query), evidence, info.rows)
+        _result(catalogue.spell(query), evidence, estimate(evidence), info.rows)
         for query, evidence in zip(queries, found, strict=True)
     )
     return CountReport(results, meter.read())
 
 
-def _result(query: Query, evidence: Evidence, rows: int) -> CountResult:
-    count = evidence.posterior.estimate
-    low, high = evidence.posterior.interval
+def _result(query: Query, evidence: Evidence, estimate: Estimate, rows: int) -> CountResult:
+    count, low, high = estimate.count, estimate.low, estimate.high
     return CountResult(
         items=query.items,
         without=query.without,

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from qsim_core.perturbation import Perturbation
+
 
 @dataclass(frozen=True, kw_only=True)
 class Info:
@@ -17,6 +19,7 @@ class Info:
     """Changes with the data, and says nothing of it."""
     columns: Mapping[str, tuple[str, ...]] = field(default_factory=dict, hash=False)
     """Each column's values, each of them an item `column=value`. Empty for basket data."""
+    perturbation: Perturbation | None = None
 
     @property
     def address_qubits(self) -> int:
@@ -26,3 +29,14 @@ class Info:
     def data_qubits(self) -> int:
         """One for each item, and one that tells real rows from padding."""
         return len(self.items) + 1
+
+
+def perturbation_caveat(info: Info) -> str | None:
+    if info.perturbation is None:
+        return None
+    if info.perturbation.kind == "flip":
+        return (
+            f"Alice's table is distorted ({info.perturbation}). Counts, itemsets and rules are "
+            "corrected for it; trees and search describe the distorted table."
+        )
+    return f"Alice perturbs her data ({info.perturbation}). Answers describe the distorted table."

@@ -49,6 +49,11 @@ from qsim_core.transport.address import DEFAULT_ADDRESS, Address
     help="A folder for what must outlast a restart. Without it, her key is kept in "
     "$XDG_STATE_HOME/qppda.",
 )
+@click.option(
+    "--perturb",
+    metavar="KIND:RATE",
+    help="Serve a distorted table: flip, replace or swap, as in flip:0.02.",
+)
 @click.option("--insecure", is_flag=True, help="Allow listening beyond loopback, unencrypted.")
 def serve(
     data: str,
@@ -58,6 +63,7 @@ def serve(
     max_lanes: int,
     seed: int | None,
     state_dir: str | None,
+    perturb: str | None,
     insecure: bool,
     **reading: Any,
 ) -> None:
@@ -73,7 +79,6 @@ def serve(
     from alice_server import daemon
     from alice_server.alice import Alice
     from alice_server.data import read_dataset
-    from alice_server.secret import user_state_dir
 
     dataset = read_dataset(data, **reading)
     owner = Alice(
@@ -81,7 +86,8 @@ def serve(
         test_probability=test_probability,
         limits=limits,
         seed=seed,
-        state_dir=state_dir or user_state_dir(),
+        state_dir=state_dir,
+        perturb=perturb,
     )
     layout = f" in {len(dataset.columns):,} columns" if dataset.columns else ""
     notices = [

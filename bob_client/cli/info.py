@@ -38,6 +38,8 @@ def info(list_items: bool, server: Server, as_json: bool) -> None:
         "max precision": f"{published.max_precision}, confusing qubits included",
         "max lanes": f"{published.max_lanes:,}",
     }
+    if published.perturbation is not None:
+        facts["perturbation"] = str(published.perturbation)
     for label, fact in facts.items():
         print(f"{label:<18}{fact}")
     for place, (name, values) in enumerate(published.columns.items()):

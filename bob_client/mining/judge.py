@@ -6,7 +6,7 @@ import math
 from fractions import Fraction
 from statistics import NormalDist
 
-from bob_client.jobs.knowledge import Knowledge
+from bob_client.jobs.unflipped import AnyKnowledge
 from bob_client.mining.findings import Items
 from bob_client.query import Conjunction
 
@@ -23,7 +23,7 @@ _REPORTED_ERROR = 0.015  # relative, for counts that are shown
 class Judge:
     """Answers from the samples so far. Make a new one after each pass."""
 
-    def __init__(self, knowledge: Knowledge, doubt: float) -> None:
+    def __init__(self, knowledge: AnyKnowledge, doubt: float) -> None:
         self.knowledge = knowledge
         self.doubt = doubt
         self.unknown: dict[Conjunction, None] = {}  # need a first look

@@ -12,6 +12,7 @@ import math
 from itertools import chain
 
 from bob_client.jobs.knowledge import Knowledge
+from bob_client.jobs.unflipped import of_original_table
 from bob_client.mining.findings import Findings, Task
 from bob_client.mining.judge import Judge
 from bob_client.mining.lattice import survey
@@ -25,7 +26,7 @@ _STEPS_TO_THRESHOLD = 3  # outcomes between no rows and the threshold, at a firs
 
 class Miner:
     def __init__(self, knowledge: Knowledge, task: Task) -> None:
-        self._knowledge = knowledge
+        self._knowledge = of_original_table(knowledge)
         self._task = task
 
     def run(self) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import combinations
 
-from bob_client.info import Info
+from bob_client.info import Info, perturbation_caveat
 from bob_client.mining.findings import Findings, FoundRule, Task
 from bob_client.mining.metrics import describe_itemset, describe_rule
 from bob_client.mining.results import METRICS, MiningResult
@@ -49,6 +49,7 @@ class Selection:
         rules = [describe_rule(found, info) for found in found_rules]
         rules.sort(key=lambda r: (-getattr(r, self.sort), -r.count, r.antecedent, r.consequent))
         notes = list(self._why_empty(findings, task, len(kept), len(rules))) if complete else []
+        notes += filter(None, [perturbation_caveat(info)])
         return MiningResult(
             itemsets=tuple(itemsets[: self.top]),
             rules=tuple(rules[: self.top]),

@@ -25,15 +25,15 @@ _sym_db = _symbol_database.Default()
 from qsim_core.proto.v1 import state_pb2 as qsim__core_dot_proto_dot_v1_dot_state__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n qsim_core/proto/v1/session.proto\x12\x08qppda.v1\x1a\x1eqsim_core/proto/v1/state.proto\"\x9e\x01\n\nBobMessage\x12 \n\x05hello\x18\x01 \x01(\x0b\x32\x0f.qppda.v1.HelloH\x00\x12 \n\x05start\x18\x02 \x01(\x0b\x32\x0f.qppda.v1.StartH\x00\x12\x1e\n\x04move\x18\x03 \x01(\x0b\x32\x0e.qppda.v1.MoveH\x00\x12$\n\x07goodbye\x18\x04 \x01(\x0b\x32\x11.qppda.v1.GoodbyeH\x00\x42\x06\n\x04\x62ody\"\xa8\x01\n\x0c\x41liceMessage\x12$\n\x07welcome\x18\x01 \x01(\x0b\x32\x11.qppda.v1.WelcomeH\x00\x12\x1e\n\x04turn\x18\x02 \x01(\x0b\x32\x0e.qppda.v1.TurnH\x00\x12$\n\x07\x66\x61ilure\x18\x03 \x01(\x0b\x32\x11.qppda.v1.FailureH\x00\x12$\n\x07goodbye\x18\x04 \x01(\x0b\x32\x11.qppda.v1.GoodbyeH\x00\x42\x06\n\x04\x62ody\"\x18\n\x05Hello\x12\x0f\n\x07version\x18\x01 \x01(\r\"\xb8\x01\n\x07Welcome\x12\x0f\n\x07version\x18\x01 \x01(\r\x12\x0c\n\x04rows\x18\x02 \x01(\x04\x12\r\n\x05items\x18\x03 \x03(\t\x12\x18\n\x10test_probability\x18\x04 \x01(\x01\x12\x15\n\rmax_precision\x18\x05 \x01(\r\x12\x11\n\tmax_lanes\x18\x06 \x01(\r\x12\x0f\n\x07\x64\x61ta_id\x18\x07 \x01(\t\x12*\n\x07\x63olumns\x18\x08 \x03(\x0b\x32\x19.qppda.v1.PublishedColumn\"/\n\x0fPublishedColumn\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0e\n\x06values\x18\x02 \x03(\t\".\n\x05Start\x12\r\n\x05lanes\x18\x01 \x01(\r\x12\x16\n\x0e\x63ontrol_qubits\x18\x02 \x01(\r\"\x87\x01\n\x04Turn\x12\x0e\n\x06number\x18\x01 \x01(\r\x12\x1c\n\x04step\x18\x02 \x01(\x0e\x32\x0e.qppda.v1.Step\x12\x0c\n\x04loop\x18\x03 \x01(\r\x12\x0c\n\x04\x63opy\x18\x04 \x01(\r\x12\x0e\n\x06repeat\x18\x05 \x01(\x08\x12%\n\thand_over\x18\x06 \x01(\x0b\x32\x12.qppda.v1.HandOver\"=\n\x04Move\x12\x0e\n\x06number\x18\x01 \x01(\r\x12%\n\thand_over\x18\x02 \x01(\x0b\x32\x12.qppda.v1.HandOver\"\xa8\x01\n\x07\x46\x61ilure\x12$\n\x04kind\x18\x01 \x01(\x0e\x32\x16.qppda.v1.Failure.Kind\x12\x0e\n\x06reason\x18\x02 \x01(\t\"g\n\x04Kind\x12\x14\n\x10KIND_UNSPECIFIED\x10\x00\x12\x11\n\rKIND_PROTOCOL\x10\x01\x12\x10\n\x0cKIND_REFUSED\x10\x02\x12\x11\n\rKIND_CHEATING\x10\x03\x12\x11\n\rKIND_INTERNAL\x10\x04\"\t\n\x07Goodbye*q\n\x04Step\x12\x14\n\x10STEP_UNSPECIFIED\x10\x00\x12\x10\n\x0cSTEP_PREPARE\x10\x01\x12\x0f\n\x0bSTEP_ORACLE\x10\x02\x12\x10\n\x0cSTEP_DIFFUSE\x10\x03\x12\r\n\tSTEP_FLAG\x10\x04\x12\x0f\n\x0bSTEP_RESULT\x10\x05\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n qsim_core/proto/v1/session.proto\x12\x08qppda.v1\x1a\x1eqsim_core/proto/v1/state.proto\"\x9e\x01\n\nBobMessage\x12 \n\x05hello\x18\x01 \x01(\x0b\x32\x0f.qppda.v1.HelloH\x00\x12 \n\x05start\x18\x02 \x01(\x0b\x32\x0f.qppda.v1.StartH\x00\x12\x1e\n\x04move\x18\x03 \x01(\x0b\x32\x0e.qppda.v1.MoveH\x00\x12$\n\x07goodbye\x18\x04 \x01(\x0b\x32\x11.qppda.v1.GoodbyeH\x00\x42\x06\n\x04\x62ody\"\xa8\x01\n\x0c\x41liceMessage\x12$\n\x07welcome\x18\x01 \x01(\x0b\x32\x11.qppda.v1.WelcomeH\x00\x12\x1e\n\x04turn\x18\x02 \x01(\x0b\x32\x0e.qppda.v1.TurnH\x00\x12$\n\x07\x66\x61ilure\x18\x03 \x01(\x0b\x32\x11.qppda.v1.FailureH\x00\x12$\n\x07goodbye\x18\x04 \x01(\x0b\x32\x11.qppda.v1.GoodbyeH\x00\x42\x06\n\x04\x62ody\"\x18\n\x05Hello\x12\x0f\n\x07version\x18\x01 \x01(\r\"\xe9\x01\n\x07Welcome\x12\x0f\n\x07version\x18\x01 \x01(\r\x12\x0c\n\x04rows\x18\x02 \x01(\x04\x12\r\n\x05items\x18\x03 \x03(\t\x12\x18\n\x10test_probability\x18\x04 \x01(\x01\x12\x15\n\rmax_precision\x18\x05 \x01(\r\x12\x11\n\tmax_lanes\x18\x06 \x01(\r\x12\x0f\n\x07\x64\x61ta_id\x18\x07 \x01(\t\x12*\n\x07\x63olumns\x18\x08 \x03(\x0b\x32\x19.qppda.v1.PublishedColumn\x12\x14\n\x0cperturbation\x18\t \x01(\t\x12\x19\n\x11perturbation_rate\x18\n \x01(\x01\"/\n\x0fPublishedColumn\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0e\n\x06values\x18\x02 \x03(\t\".\n\x05Start\x12\r\n\x05lanes\x18\x01 \x01(\r\x12\x16\n\x0e\x63ontrol_qubits\x18\x02 \x01(\r\"\x87\x01\n\x04Turn\x12\x0e\n\x06number\x18\x01 \x01(\r\x12\x1c\n\x04step\x18\x02 \x01(\x0e\x32\x0e.qppda.v1.Step\x12\x0c\n\x04loop\x18\x03 \x01(\r\x12\x0c\n\x04\x63opy\x18\x04 \x01(\r\x12\x0e\n\x06repeat\x18\x05 \x01(\x08\x12%\n\thand_over\x18\x06 \x01(\x0b\x32\x12.qppda.v1.HandOver\"=\n\x04Move\x12\x0e\n\x06number\x18\x01 \x01(\r\x12%\n\thand_over\x18\x02 \x01(\x0b\x32\x12.qppda.v1.HandOver\"\xa8\x01\n\x07\x46\x61ilure\x12$\n\x04kind\x18\x01 \x01(\x0e\x32\x16.qppda.v1.Failure.Kind\x12\x0e\n\x06reason\x18\x02 \x01(\t\"g\n\x04Kind\x12\x14\n\x10KIND_UNSPECIFIED\x10\x00\x12\x11\n\rKIND_PROTOCOL\x10\x01\x12\x10\n\x0cKIND_REFUSED\x10\x02\x12\x11\n\rKIND_CHEATING\x10\x03\x12\x11\n\rKIND_INTERNAL\x10\x04\"\t\n\x07Goodbye*q\n\x04Step\x12\x14\n\x10STEP_UNSPECIFIED\x10\x00\x12\x10\n\x0cSTEP_PREPARE\x10\x01\x12\x0f\n\x0bSTEP_ORACLE\x10\x02\x12\x10\n\x0cSTEP_DIFFUSE\x10\x03\x12\r\n\tSTEP_FLAG\x10\x04\x12\x0f\n\x0bSTEP_RESULT\x10\x05\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'qsim_core.proto.v1.session_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_STEP']._serialized_start=1103
-  _globals['_STEP']._serialized_end=1216
+  _globals['_STEP']._serialized_start=1152
+  _globals['_STEP']._serialized_end=1265
   _globals['_BOBMESSAGE']._serialized_start=79
   _globals['_BOBMESSAGE']._serialized_end=237
   _globals['_ALICEMESSAGE']._serialized_start=240
@@ -41,19 +41,19 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_HELLO']._serialized_start=410
   _globals['_HELLO']._serialized_end=434
   _globals['_WELCOME']._serialized_start=437
-  _globals['_WELCOME']._serialized_end=621
-  _globals['_PUBLISHEDCOLUMN']._serialized_start=623
-  _globals['_PUBLISHEDCOLUMN']._serialized_end=670
-  _globals['_START']._serialized_start=672
-  _globals['_START']._serialized_end=718
-  _globals['_TURN']._serialized_start=721
-  _globals['_TURN']._serialized_end=856
-  _globals['_MOVE']._serialized_start=858
-  _globals['_MOVE']._serialized_end=919
-  _globals['_FAILURE']._serialized_start=922
-  _globals['_FAILURE']._serialized_end=1090
-  _globals['_FAILURE_KIND']._serialized_start=987
-  _globals['_FAILURE_KIND']._serialized_end=1090
-  _globals['_GOODBYE']._serialized_start=1092
-  _globals['_GOODBYE']._serialized_end=1101
+  _globals['_WELCOME']._serialized_end=670
+  _globals['_PUBLISHEDCOLUMN']._serialized_start=672
+  _globals['_PUBLISHEDCOLUMN']._serialized_end=719
+  _globals['_START']._serialized_start=721
+  _globals['_START']._serialized_end=767
+  _globals['_TURN']._serialized_start=770
+  _globals['_TURN']._serialized_end=905
+  _globals['_MOVE']._serialized_start=907
+  _globals['_MOVE']._serialized_end=968
+  _globals['_FAILURE']._serialized_start=971
+  _globals['_FAILURE']._serialized_end=1139
+  _globals['_FAILURE_KIND']._serialized_start=1036
+  _globals['_FAILURE_KIND']._serialized_end=1139
+  _globals['_GOODBYE']._serialized_start=1141
+  _globals['_GOODBYE']._serialized_end=1150
 # @@protoc_insertion_point(module_scope)

@@ -161,6 +161,8 @@ class Welcome(_message.Message):
     MAX_LANES_FIELD_NUMBER: _builtins.int
     DATA_ID_FIELD_NUMBER: _builtins.int
     COLUMNS_FIELD_NUMBER: _builtins.int
+    PERTURBATION_FIELD_NUMBER: _builtins.int
+    PERTURBATION_RATE_FIELD_NUMBER: _builtins.int
     version: _builtins.int
     rows: _builtins.int
     """Real rows, without padding."""
@@ -169,6 +171,9 @@ class Welcome(_message.Message):
     max_lanes: _builtins.int
     data_id: _builtins.str
     """A digest of the data under a key that only Alice has. It ties stored samples to the data."""
+    perturbation: _builtins.str
+    """How the table was distorted: "flip", "replace" or "swap", and at what rate. Empty if not."""
+    perturbation_rate: _builtins.float
     @_builtins.property
     def items(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Item i is data qubit i. One more qubit after them marks real rows."""
@@ -188,10 +193,12 @@ class Welcome(_message.Message):
         max_lanes: _builtins.int = ...,
         data_id: _builtins.str = ...,
         columns: _abc.Iterable[Global___PublishedColumn] | None = ...,
+        perturbation: _builtins.str = ...,
+        perturbation_rate: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["columns", b"columns", "data_id", b"data_id", "items", b"items", "max_lanes", b"max_lanes", "max_precision", b"max_precision", "rows", b"rows", "test_probability", b"test_probability", "version", b"version"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["columns", b"columns", "data_id", b"data_id", "items", b"items", "max_lanes", b"max_lanes", "max_precision", b"max_precision", "perturbation", b"perturbation", "perturbation_rate", b"perturbation_rate", "rows", b"rows", "test_probability", b"test_probability", "version", b"version"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
