@@ -1,13 +1,67 @@
 """The flags that say how to read a data file. Each is a keyword of `read_dataset`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import click
 
+from alice_server.reading import FORMATS, ReadingOptions
+
+_OPTIONS = (
+    click.option(
+        "--format",
+        type=click.Choice(FORMATS),
+        help="The layout of DATA; `sales` is one line per item sold. By default DATA tells.",
+    ),
+    click.option(
+        "--header/--no-header", default=None, help="Whether the first line names the columns."
+    ),
+    click.option(
+        "--basket-column",
+        "basket_columns",
+        multiple=True,
+        metavar="C",
+        help="The column (name or number) that tells which basket a line is in. Repeatable.",
+    ),
+    click.option("--item-column", metavar="C", help="The column that names the item sold."),
+    click.option(
+        "--drop-column",
+        "drop_columns",
+        multiple=True,
+        metavar="C",
+        help="Leave a column out. Repeatable.",
+    ),
+    click.option(
+        "--keep-column",
+        "keep_columns",
+        multiple=True,
+        metavar="C",
+        help="Publish every value of a column that would be left out or binned. Repeatable.",
+    ),
+    click.option(
+        "--bins",
+        default=ReadingOptions.bins,
+        metavar="N",
+        help="How many bins a continuous column gets.",
+    ),
+    click.option("--encoding", metavar="NAME", help="The text's encoding, such as cp1251."),
+    click.option(
+        "--delimiter", metavar="D", help="One character, or comma, semicolon, tab, pipe or space."
+    ),
+    click.option("--sheet", metavar="NAME", help="The sheet of a workbook."),
+    click.option(
+        "--max-size",
+        default=ReadingOptions.max_size,
+        metavar="MIB",
+        help="Refuse data that is larger than this, unpacked.",
+    ),
+)
+
 
 def reading_options(command: Callable[..., None]) -> Callable[..., None]:
-    return click.option(
-        "--format",
-        type=click.Choice(["baskets", "table", "arff"]),
-        help="How to read DATA. By default DATA tells.",
-    )(command)
+    for option in reversed(_OPTIONS):
+        command = option(command)
+    return command
+
+
+def describe_origin(origin: Mapping[str, str]) -> str:
+    return ", ".join(f"{key} {value!r}" for key, value in origin.items())

@@ -4,8 +4,9 @@ from typing import Any
 
 import click
 
-from alice_server.cli.reading_options import reading_options
+from alice_server.cli.reading_options import describe_origin, reading_options
 from alice_server.limits import Limits
+from qsim_core.console import plain
 from qsim_core.errors import InputError
 from qsim_core.transport.address import DEFAULT_ADDRESS, Address
 
@@ -67,7 +68,7 @@ def serve(
     insecure: bool,
     **reading: Any,
 ) -> None:
-    """Serve DATA, a file of baskets or a categorical table, until stopped."""
+    """Serve DATA until stopped. `alice inspect DATA` shows how it is read."""
     address = Address.parse(listen)
     if not address.is_loopback and not insecure:
         raise InputError(
@@ -92,6 +93,8 @@ def serve(
     layout = f" in {len(dataset.columns):,} columns" if dataset.columns else ""
     notices = [
         f"serving {data}: {dataset.rows:,} rows, {len(dataset.items):,} items{layout}",
+        f"read as {describe_origin(dataset.origin)}",
+        *map(plain, dataset.notes),
         "this is a simulation: a modified client can read the whole table",
     ]
     if seed is not None:

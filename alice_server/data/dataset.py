@@ -18,12 +18,15 @@ class Dataset:
     """`members[i]` holds the numbers of the rows that contain `items[i]`, in rising order.
 
     `columns` gives each column's values, each an item `column=value`. Baskets have no columns.
+    `origin` and `notes` tell the owner how the data was read. They are never sent to a client.
     """
 
     items: tuple[str, ...] = field(repr=False)
     rows: int
     members: tuple[NDArray[np.int32], ...] = field(repr=False)
     columns: Mapping[str, tuple[str, ...]] = field(default_factory=dict, repr=False)
+    origin: Mapping[str, str] = field(default_factory=dict, repr=False)
+    notes: tuple[str, ...] = field(default=(), repr=False)
 
     @classmethod
     def from_baskets(cls, baskets: Iterable[Iterable[str]]) -> "Dataset":

@@ -1,80 +1,98 @@
-"""Read baskets, one a line (FIMI or CSV), or a categorical table (CSV with a header, or ARFF)."""
+"""The way in: open a source, unpack it within the size limit, and hand it to its reader."""
 
-import csv
+import gzip
+import io
 import os
-import re
-from collections.abc import Iterator
+import zlib
+from collections.abc import Iterable
+from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
+from typing import IO, Any, cast
 
+from alice_server.data import objects
 from alice_server.data.dataset import Dataset
-from alice_server.data.tables import looks_like_table, read_arff, read_table
+from alice_server.data.text_formats import read_text
+from alice_server.reading import ReadingOptions
 from qsim_core.errors import InputError
 
-_FIMI_LINE = re.compile(r"[0-9\s]*")
-_FIMI_SUFFIXES = (".dat", ".fimi")
-_ADVICE = "give a FIMI, CSV or ARFF file"
+_BLOCK = 1 << 20
+_UNSUPPORTED = {
+    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook; save it as plain xlsx or CSV",
+    b"\xfd7zXZ": "packed with xz; unpack it, or use gzip",
+    b"\x28\xb5\x2f\xfd": "packed with zstd; unpack it, or use gzip",
+    b"BZh91AY": "packed with bzip2; unpack it, or use gzip",
+    b"%PDF-": "a PDF; export the data as CSV",
+    b"SQLite f": "a database; export a table as CSV",
+}
 
 
-def read_dataset(path: str | os.PathLike[str], *, format: str | None = None) -> Dataset:
-    """Read a UTF-8 file. `format` is "baskets", "table" or "arff"; by default the file tells."""
-    if format not in (None, "baskets", "table", "arff"):
-        raise InputError(f"there is no format {format!r}; choose baskets, table or arff")
-    path = Path(path)
+def read_dataset(source: str | os.PathLike[str] | Iterable[Any], **options: Any) -> Dataset:
+    """Read a file, a pandas DataFrame or a list of baskets.
+
+    The keywords mirror the flags of `alice inspect`: format, header, basket_columns, item_column,
+    drop_columns, keep_columns, bins, encoding, delimiter, sheet and max_size. The result's `notes`
+    say what was dropped, merged or binned.
+    """
+    chosen = ReadingOptions(**options)
+    notes: list[str] = []
+    if isinstance(source, str | os.PathLike):
+        dataset = _read_path(Path(source), chosen, notes)
+    elif hasattr(source, "columns") and hasattr(source, "iloc"):
+        dataset = objects.read_data_frame(source, chosen, notes)
+    elif isinstance(source, Iterable) and not hasattr(source, "shape"):
+        dataset = objects.read_basket_lists(source, notes)
+    else:
+        raise InputError(
+            f"cannot read a {type(source).__name__}; give a path, a DataFrame or a list of baskets"
+        )
+    return replace(dataset, notes=tuple(notes))
+
+
+def _read_path(path: Path, options: ReadingOptions, notes: list[str]) -> Dataset:
     try:
-        lines = _read_lines(path)
-        if format == "arff" or (format is None and path.suffix.lower() == ".arff"):
-            return read_arff(lines)
-        if format != "table" and _is_fimi(path, lines):
-            return Dataset.from_baskets(_fimi(lines))
-        if format == "table" or (format is None and looks_like_table(_csv(lines))):
-            return read_table(_csv(lines))
-        return Dataset.from_baskets(filter(None, cells) for _, cells in _csv(lines))
+        with ExitStack() as stack:
+            file = _unpacked(stack.enter_context(path.open("rb")), options, stack)
+            start = _start(file)
+            for mark, complaint in _UNSUPPORTED.items():
+                if start.startswith(mark):
+                    raise InputError(f"this is {complaint}")
+            if start.startswith(b"PK\3\4"):
+                return objects.read_workbook(file, options, notes)
+            if options.sheet is not None:
+                raise InputError("this is no workbook; leave out --sheet")
+            if start.startswith(b"PAR1") and not start.decode("latin-1").isprintable():
+                return objects.read_parquet(file, options, notes)
+            suffix = Path(path.name.lower().removesuffix(".gz")).suffix
+            return read_text(file, suffix, options, notes)
     except FileNotFoundError:
         raise InputError(f"{path} does not exist; check the path") from None
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise InputError(f"{path} is damaged ({error}); fetch or pack it again") from None
     except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}; {_ADVICE}") from None
+        raise InputError(f"cannot read {path}: {error.strerror}; give a data file") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _read_lines(path: Path) -> list[str]:
-    lines = []
-    with path.open(encoding="utf-8-sig", errors="surrogateescape") as file:
-        for number, line in enumerate(file, 1):
-            if "\0" in line or not (line.isascii() or _is_utf8(line)):
-                raise InputError(f"line {number} is not UTF-8 text; save the file as UTF-8")
-            lines.append(line)
-    return lines
+def _start(file: IO[bytes]) -> bytes:
+    file.seek(0)
+    start = file.read(8)
+    file.seek(0)
+    return start
 
 
-def _is_utf8(line: str) -> bool:
-    try:
-        line.encode()
-    except UnicodeEncodeError:
-        return False
-    return True
-
-
-def _is_fimi(path: Path, lines: list[str]) -> bool:
-    odd = next((n for n, line in enumerate(lines, 1) if not _FIMI_LINE.fullmatch(line)), None)
-    # Read as CSV, a FIMI file with one bad line would have whole lines for items.
-    if odd and path.suffix.lower() in _FIMI_SUFFIXES and not any("," in line for line in lines):
-        raise InputError(f"line {odd} holds more than numbers and spaces; {_ADVICE}")
-    return odd is None
-
-
-def _fimi(lines: list[str]) -> Iterator[list[str]]:
-    return filter(None, map(str.split, lines))
-
-
-def _csv(lines: list[str]) -> Iterator[tuple[int, list[str]]]:
-    """Each record that is not blank, with the number of its first line."""
-    reader = csv.reader(lines, skipinitialspace=True, strict=True)
-    start = 1
-    try:
-        for cells in reader:
-            if any(stripped := list(map(str.strip, cells))):
-                yield start, stripped
-            start = reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(f"line {start} is not valid CSV ({error}); check its quotes") from None
+def _unpacked(file: IO[bytes], options: ReadingOptions, stack: ExitStack) -> IO[bytes]:
+    """A seekable stream of the content, whose size is known to be within the limit."""
+    if file.seekable():
+        options.check_size(os.fstat(file.fileno()).st_size)
+    else:
+        pipe, file = file, io.BytesIO()
+        while file.write(pipe.read(_BLOCK)):
+            options.check_size(file.tell())
+    if _start(file).startswith(b"\x1f\x8b"):
+        file = cast(IO[bytes], stack.enter_context(gzip.GzipFile(fileobj=file)))
+        # The size that gzip records can be false, so count.
+        while file.read(_BLOCK):
+            options.check_size(file.tell())
+    return file

@@ -1,65 +1,212 @@
-"""Categorical tables: CSV with a header, and ARFF."""
+"""Named columns: one-hot tables, and categorical tables with their bins."""
 
-from collections.abc import Iterable, Iterator
-from itertools import islice
+from collections import Counter
+from dataclasses import replace
 
-import arff
+import numpy as np
 
+from alice_server.data import cells
+from alice_server.data.baskets import from_members
 from alice_server.data.dataset import Dataset
-from qsim_core.columns import MISSING
+from alice_server.data.grid import Codes, Column, Frame, find_column, plural
+from alice_server.reading import ReadingOptions
+from qsim_core.bins import bin_names
+from qsim_core.columns import MISSING, item_name
 from qsim_core.errors import InputError
 
-Records = Iterator[tuple[int, list[str]]]  # each with its line number
+_MOST_NUMERIC_CATEGORIES = 10
+_MANY_VALUES = 20
 
-_RECORDS_EXAMINED = 1000
+
+def choose_columns(frame: Frame, options: ReadingOptions, notes: list[str]) -> Frame:
+    """Leave out what Alice drops, and what would publish a name or number for each row."""
+    names = [column.name for column in frame.columns]
+    dropped = {find_column(name, names) for name in options.drop_columns}
+    kept = {find_column(name, names) for name in options.keep_columns}
+    if both := dropped & kept:
+        raise InputError(f"column {names[min(both)]!r} is both kept and dropped; choose one")
+    chosen = []
+    for place, column in enumerate(frame.columns):
+        label = repr(column.name) if column.name else place + 1
+        if place in dropped:
+            notes.append(f"left out column {label}, as asked")
+        elif place in kept:
+            chosen.append(replace(column, name=column.name or f"c{place + 1}", role="category"))
+        elif reason := _reason_to_leave_out(column, place):
+            notes.append(f"left out column {label}: {reason}; --keep-column publishes it")
+        elif column.name:
+            chosen.append(column)
+        elif column.present:
+            raise InputError(f"column {label} has no name; name it, or give --drop-column {label}")
+    for name, uses in Counter(column.name for column in chosen).items():
+        if uses > 1:
+            raise InputError(f"the column name {name!r} is used twice; give each its own")
+    if not chosen:
+        raise InputError("every column was left out; name one with --keep-column")
+    return replace(frame, columns=chosen)
 
 
-def looks_like_table(records: Records) -> bool:
-    """Lines of one width under names that never come back, as a first basket's items would."""
-    first = [cells for _, cells in islice(records, _RECORDS_EXAMINED)]
-    if len(first) < 3:
+def _reason_to_leave_out(column: Column, place: int) -> str | None:
+    if column.role == "meta":
+        return "the file marks it as no attribute"
+    values, filled = column.present, int(column.filled().sum())
+    if not values or (all(cells.quantity(value) in (0, 1) for value in values) and column.name):
+        return None
+    unique = len(values) == filled
+    word = cells.letters(column.name)
+    is_key = cells.INDEX_NAME.fullmatch(word) or cells.BASKET_NAME.fullmatch(word)
+    if unique and is_key and (place == 0 or word):
+        return "it numbers the rows"
+    many = len(values) > _MANY_VALUES
+    if cells.names_identifier(column.name) and (many or len(values) > filled / 2):
+        return "it holds names or identifiers"
+    if unique and filled == len(column.codes) >= 3 and all(map(str.isdecimal, values)):
+        serials = np.array([float(value) for value in values])[column.codes]
+        counts_up = bool((np.diff(serials) == 1).all())
+        if counts_up and (filled > _MOST_NUMERIC_CATEGORIES or (place == 0 and serials[0] <= 1)):
+            return "it numbers the rows"
+        if many and len(set(map(len, values))) == 1 and len(values[0]) >= 7:
+            return "it holds identifiers"
+    if column.role == "category" and not (unique and many):
+        return None
+    is_text = sum(cells.any_number(value) is None for value in values[:500]) > len(values[:500]) / 2
+    if is_text and (len(values) > filled / 2 if many else unique and filled >= 5):
+        return "most of its values occur once, as names or identifiers do"
+    return None
+
+
+def is_one_hot(frame: Frame, notes: list[str]) -> bool:
+    amounts = []
+    marks = {value.casefold() for column in frame.columns for value in column.present[:3]}
+    if len(marks) == 1 and cells.MARKS.get(min(marks)):
+        return True
+    for column in frame.columns:
+        if any(cells.quantity(value) is None for value in column.values):
+            return _refuse_stray_cell(frame)
+        amounts.append(np.array([cells.quantity(value) for value in column.values]))
+    if all(np.isin(amount, (0, 1)).all() for amount in amounts):
+        return True
+    absent = np.array(
+        [(a == 0)[c.codes].mean() for a, c in zip(amounts, frame.columns, strict=True)]
+    )
+    if absent.mean() < 0.15:
         return False
-    header, *body = first
-    values = [cell for cells in body for cell in cells if cell]
-    return (
-        len(header) > 1
-        and all(header)
-        and all(len(cells) == len(header) for cells in body)
-        and set(header).isdisjoint(values)
-        and len(set(values)) < len(values)
+    if absent.mean() >= 0.35 and all(a.min() == 0 or a.max() == 1 for a in amounts):
+        notes.append("read numbers as quantities, present above zero; or give --format table")
+        return True
+    raise InputError(
+        "the numbers may be quantities bought or a table's values; "
+        "give --format onehot or --format table"
     )
 
 
-def read_table(records: Records) -> Dataset:
-    _, header = next(records, (0, list[str]()))
-
-    def rows() -> Iterator[list[str | None]]:
-        for line, cells in records:
-            if len(cells) != len(header):
-                raise InputError(
-                    f"line {line} has {len(cells)} cells and the header has {len(header)}; "
-                    "mend it, or give --format baskets"
-                )
-            yield _without_missing(cells)
-
-    return Dataset.from_table(header, rows())
+def _refuse_stray_cell(frame: Frame) -> bool:
+    """One mistyped cell must not turn a one-hot table into a categorical one."""
+    strays = []
+    for column in frame.columns:
+        flags = [cells.quantity(value) not in (0, 1) for value in column.values]
+        strays += [(column, v) for v, stray in zip(column.values, flags, strict=True) if stray]
+        if len(strays) > 1 or column.where(flags).sum() > 1:
+            return False
+    raise _no_quantity(frame, *strays[0])
 
 
-def read_arff(lines: list[str]) -> Dataset:
-    """Dense or sparse. A value that a sparse row leaves out is its attribute's first."""
-    decoder = arff.ArffDecoder()
-    try:
-        content = decoder.decode(iter(lines), return_type=arff.DENSE_GEN)
-        header = [name for name, _ in content["attributes"]]
-        return Dataset.from_table(header, map(_without_missing, content["data"]))
-    except (arff.ArffException, ValueError, IndexError, OverflowError) as error:
-        # The library numbers no line once it yields rows, and its messages break on a % sign.
-        line = decoder._current_line
+def _no_quantity(frame: Frame, column: Column, value: str) -> InputError:
+    return InputError(
+        f"line {frame.line_of(column, value)} has {value!r} under {column.name!r}, which is no "
+        "quantity, true or false; mend it, or give --drop-column or --format table"
+    )
+
+
+def read_one_hot(frame: Frame, notes: list[str]) -> Dataset:
+    members = {}
+    spells_absence = False
+    for column in frame.columns:
+        flags = []
+        for value in column.values:
+            amount = cells.MARKS.get(value.casefold(), cells.quantity(value))
+            if amount is None:
+                raise _no_quantity(frame, column, value)
+            flags.append(amount > 0)
+            spells_absence |= bool(value) and amount == 0
+        members[column.name] = np.flatnonzero(column.where(flags)).astype(np.int32)
+    # Where empty means absent, a line of empty cells is a basket that holds nothing.
+    empty = 0 if spells_absence else frame.hollow
+    if empty:
+        notes.append(f"counted {plural(empty, 'line')} of empty cells as empty baskets")
+    return from_members(members, len(frame.lines) + empty, notes)
+
+
+def read_table(frame: Frame, bins: int, notes: list[str]) -> Dataset:
+    members: dict[str, Codes] = {}
+    columns = {}
+    missing = 0
+    for column in frame.columns:
+        labels, order = _categories(frame, column, bins, notes)
+        places = {label: place for place, label in enumerate(order)}
+        codes = np.array([places.get(label, -1) for label in labels], dtype=np.int32)[column.codes]
+        rows = np.argsort(codes, kind="stable").astype(np.int32)
+        rows.flags.writeable = False
+        unknown, *groups = np.split(rows, np.searchsorted(codes[rows], np.arange(len(order))))
+        missing += len(unknown)
+        members.update(zip((item_name(column.name, v) for v in order), groups, strict=True))
+        if order:
+            columns[column.name] = tuple(order)
+        else:
+            notes.append(f"left out column {column.name!r}: it is empty")
+    if not columns:
+        raise InputError("the table holds no values; add rows below its header")
+    if len(members) < sum(map(len, columns.values())):
+        raise InputError("two columns give the same item; take the = out of their names")
+    if missing:
+        notes.append(f"found {plural(missing, 'missing value')}; these are no items")
+    return Dataset(tuple(members), len(frame.lines), tuple(members.values()), columns)
+
+
+def _categories(
+    frame: Frame, column: Column, bins: int, notes: list[str]
+) -> tuple[list[str], list[str]]:
+    """The label of each value, and the labels in an order that owes nothing to the rows'."""
+    labels = ["" if value in MISSING else value for value in column.values]
+    numbers = cells.numbers(labels)
+    distinct = {number for number in numbers if number is not None}
+    words = [text for text, number in zip(labels, numbers, strict=True) if text and number is None]
+    continuous = len(distinct) > max(_MOST_NUMERIC_CATEGORIES, bins)
+    if column.role == "category":
+        pass
+    elif continuous and not words:
+        return _binned(column, numbers, bins, notes)
+    elif continuous and len(words) <= len(distinct) / 5:
         raise InputError(
-            f"line {line} is not valid ARFF ({type(error).__name__}); mend it"
-        ) from None
+            f"line {frame.line_of(column, words[0])} has {words[0]!r} among the numbers of "
+            f"{column.name!r}; mend it, or give --keep-column or --drop-column"
+        )
+    elif not words:
+        labels = [_spelled(text, number) for text, number in zip(labels, numbers, strict=True)]
+    return labels, sorted(set(labels) - {""})
 
 
-def _without_missing(cells: Iterable[object]) -> list[str | None]:
-    texts = (str(cell).removesuffix(".0") if isinstance(cell, float) else cell for cell in cells)
-    return [None if text is None or text in MISSING else str(text) for text in texts]
+def _spelled(text: str, number: float | None) -> str:
+    """2, 2.0 and 2,0 are one value. Digits alone may be a code, such as 007, and stay."""
+    return text if number is None or text.isdigit() else repr(number + 0.0).removesuffix(".0")
+
+
+def _binned(
+    column: Column, numbers: list[float | None], bins: int, notes: list[str]
+) -> tuple[list[str], list[str]]:
+    values = np.array(numbers, dtype=np.float64)
+    known = np.sort(values[column.codes][column.filled()])
+    edges = np.unique(known[np.arange(1, bins) * len(known) // bins])
+    # An edge at the least value would leave the first bin empty.
+    edges = np.unique(np.maximum(edges, known[known > known[0]][0]))
+    names = bin_names(edges)
+    notes.append(f"binned column {column.name!r}: {'; '.join(names)}")
+    if all(cells.number(value, decimal_comma=True) is not None for value in column.present):
+        text, number = next(
+            ((t, n) for t, n in zip(column.values, numbers, strict=True) if "," in t), ("", 0)
+        )
+        if text:
+            notes.append(f"read {text!r} in column {column.name!r} as {number}")
+    places = np.searchsorted(edges, values, side="right").tolist()
+    labels = ["" if n is None else names[at] for n, at in zip(numbers, places, strict=True)]
+    return labels, list(names)

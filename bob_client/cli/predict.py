@@ -58,7 +58,7 @@ def _check_table(tree: Tree, records: list[tuple[int, list[str]]], name: str) ->
         if node.attribute is not None and header.count(node.attribute) != 1:
             raise InputError(
                 f"the tree needs one column {node.attribute!r}, and {name} has "
-                f"{header.count(node.attribute)}; mend its comma-separated header"
+                f"{header.count(node.attribute)}; mend its header"
                 + (", or give --baskets" if tree.baskets else "")
             )
     for line, cells in records:

@@ -1,11 +1,19 @@
 """The CSV files that `bob` reads: `--queries`, and the rows to label."""
 
-import codecs
-import csv
 import io
 from typing import BinaryIO
 
+from qsim_core.console import note
 from qsim_core.errors import InputError
+from qsim_core.text import (
+    GUESSED_ENCODING,
+    Record,
+    clean,
+    decode,
+    find_delimiter,
+    peek,
+    split_records,
+)
 
 _MAX_BYTES = 64 << 20
 
@@ -18,20 +26,17 @@ def read_itemsets(file: BinaryIO) -> list[list[str]]:
     return [line for line in lines if line]
 
 
-def read_records(file: BinaryIO) -> list[tuple[int, list[str]]]:
+def read_records(file: BinaryIO) -> list[Record]:
     """Each record's line number and cells."""
     content = file.read(_MAX_BYTES + 1)
     if len(content) > _MAX_BYTES:
         raise InputError(f"{file.name} is larger than {_MAX_BYTES >> 20} MiB; split it")
-    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        text = content.decode("utf-16" if wide else "utf-8-sig")
-    except UnicodeDecodeError:
-        raise InputError(f"{file.name} is not UTF-8 text; save it as CSV in UTF-8") from None
-    reader = csv.reader(io.StringIO(text, newline=""), skipinitialspace=True, strict=True)
-    try:
-        return [(reader.line_num, [cell.strip() for cell in line]) for line in reader]
-    except csv.Error as error:
-        raise InputError(
-            f"{file.name}, line {reader.line_num}: {error}; check its quotation marks"
-        ) from None
+        lines, encoding = decode(io.BytesIO(content), None, "save it as CSV in UTF-8")
+        head, lines = peek(lines)
+        records = list(split_records(lines, find_delimiter(head) or ","))
+    except InputError as error:
+        raise InputError(f"{file.name}: {error}") from None
+    if encoding == GUESSED_ENCODING:
+        note(f"{file.name} is not UTF-8, so it was read as Windows-1252.")
+    return [(line, list(map(clean, cells))) for line, cells in records]

@@ -55,7 +55,7 @@ def test_spaces_separate_numbers_but_not_words(read):
     ("content", "name", "cause"),
     [
         (b"", "a.csv", "no items"),
-        (b"a\n\xe9\n", "a.csv", "line 2 is not UTF-8"),
+        ("a\nмолоко\n".encode("cp1251"), "a.csv", "line 2 is not UTF-8"),
         (b"a\0b", "a.csv", "line 1 is not UTF-8"),
         (b'a\nb,"c\nd\n', "a.csv", "line 2 is not valid CSV"),
         (b"1 2\n3 x\n", "a.dat", "line 2 holds more than numbers"),

@@ -83,14 +83,15 @@ def read(content):
     return read_itemsets(file)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
-def test_query_files_are_read_as_spreadsheets_save_them(encoding):
-    content = 'café ,,\r\n,,\r\ntea, "salt, fine"\r\n'.encode(encoding)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("sign", ",;")
+def test_query_files_are_read_as_spreadsheets_save_them(encoding, sign):
+    content = f'café {sign * 2}\r\n{sign * 2}\r\ntea{sign} "salt, fine"\r\n'.encode(encoding)
     assert read(content) == [["café"], ["tea", "salt, fine"]]
 
 
 @pytest.mark.parametrize(
-    ("content", "cause"), [(b"\n,\n", "no query"), (b"caf\xe9", "UTF-8"), (b'a\n"b', "line 2")]
+    ("content", "cause"), [(b"\n,\n", "no query"), (b"\xf7\xe0\xe9", "UTF-8"), (b'a\n"b', "line 2")]
 )
 def test_a_broken_query_file_names_its_cause(content, cause):
     with pytest.raises(InputError, match=cause):

@@ -1,0 +1,77 @@
+"""What a cell or a column's name means: numbers, marks and telling words."""
+
+import math
+import re
+from collections.abc import Sequence
+
+from qsim_core.columns import MISSING
+
+_PLAIN = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,3})?")
+_POINT = re.compile(r"[-+]?[1-9][0-9]{0,2}([, '][0-9]{3})+(\.[0-9]+)?")
+_COMMA = re.compile(r"[-+]?([0-9]+|[1-9][0-9]{0,2}([. '][0-9]{3})+)(,[0-9]+)?([eE][-+]?[0-9]+)?")
+_WORD = re.compile(r"[A-Z]+(?![a-z])|[^\W\d_][^\W\d_A-Z]*")
+_CODE = re.compile(r"[^\W\d]{0,12}[-_# ]?[0-9][-0-9]*")
+
+TRUTHS = {"true": 1.0, "false": 0.0, "wahr": 1.0, "falsch": 0.0, "vrai": 1.0, "faux": 0.0}
+MARKS = {"t": 1.0, "x": 1.0, "y": 1.0, "yes": 1.0, "f": 0.0, "n": 0.0, "no": 0.0}
+
+_KEY_ENDING = "(id|no|nr|num|number|key|code)?"
+BASKET_NAME = re.compile(
+    f"(tid|txn?|trans|transaction|invoice|order|basket|receipt|bill|ticket|cart|session){_KEY_ENDING}"
+)
+PERSON_NAME = re.compile(f"(member|customer|client|user|patient|person){_KEY_ENDING}")
+ITEM_NAME = re.compile(
+    f"(item|product|article|sku|stock)s?(name|description|{_KEY_ENDING})|description"
+)
+INDEX_NAME = re.compile(r"|unnamed|index|indexlevel|row(id|no|num|number|names?)?|id|no|nr")
+_PERSONAL_WORDS = frozenset(
+    {"id", "uuid", "guid", "name", "surname", "firstname", "lastname", "fullname", "username"}
+    | {"email", "mail", "phone", "telephone", "mobile", "address", "ssn", "iban", "passport"}
+)
+
+
+def letters(name: str) -> str:
+    return "".join(filter(str.isalpha, name)).casefold()
+
+
+def names_identifier(name: str) -> bool:
+    words = {word.casefold() for word in _WORD.findall(name)}
+    return bool(words & _PERSONAL_WORDS or PERSON_NAME.fullmatch(letters(name)))
+
+
+def is_code(text: str) -> bool:
+    """A whole number, perhaps after a prefix: 17, T100, order-5."""
+    return bool(_CODE.fullmatch(text))
+
+
+def number(text: str, decimal_comma: bool = False) -> float | None:
+    text = text.replace("−", "-")
+    if decimal_comma:
+        if not _COMMA.fullmatch(text):
+            return None
+        text = re.sub("[. ']", "", text).replace(",", ".")
+    elif _POINT.fullmatch(text):
+        text = re.sub("[, ']", "", text)
+    elif not _PLAIN.fullmatch(text):
+        return None
+    return value if math.isfinite(value := float(text)) else None
+
+
+def any_number(text: str) -> float | None:
+    value = number(text)
+    return number(text, decimal_comma=True) if value is None else value
+
+
+def numbers(values: Sequence[str]) -> list[float | None]:
+    """A column's numbers, under whichever decimal sign reads more of them. A tie is a point."""
+    readings = [[number(value) for value in values]]
+    if any("," in value for value in values):
+        readings.append([number(value, decimal_comma=True) for value in values])
+    return min(readings, key=lambda reading: reading.count(None))
+
+
+def quantity(text: str) -> float | None:
+    """A one-hot cell's amount, or None if it is neither a number nor true or false."""
+    if text in MISSING:
+        return 0.0
+    return TRUTHS.get(text.casefold(), any_number(text))

@@ -1,0 +1,160 @@
+"""Cells from any source, held as numbers, so that every layout is worked out on arrays."""
+
+from array import array
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qsim_core.columns import MISSING
+from qsim_core.errors import InputError
+from qsim_core.text import clean
+
+Codes = NDArray[np.int32]
+EMPTY = 0  # the code of ""
+
+
+class Vocabulary(dict[str, int]):
+    """The code of each cell as written. Spellings that `clean` makes equal share one."""
+
+    def __init__(self) -> None:
+        super().__init__({"": EMPTY})
+        self.texts = [""]
+        self.respelled: set[str] = set()
+
+    def __missing__(self, written: str) -> int:
+        text = clean(written)
+        if text == written:
+            code = len(self.texts)
+            self.texts.append(text)
+        else:
+            code = self[text]
+            self.respelled.add(text)
+        self[written] = code
+        return code
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Row i is `codes[starts[i]:][:widths[i]]`, from line `lines[i]`. A code indexes `texts`.
+
+    `hollow` holds the lines that had delimiters and nothing else. They are not among the rows.
+    """
+
+    texts: list[str]
+    codes: Codes
+    starts: NDArray[np.int64]
+    widths: Codes
+    lines: Codes
+    hollow: Sequence[int] = ()
+
+    @classmethod
+    def from_records(cls, records: Iterable[tuple[int, Sequence[str]]], notes: list[str]) -> "Grid":
+        vocabulary = Vocabulary()
+        code_of = vocabulary.__getitem__
+        codes, widths, lines, hollow = (array("i") for _ in range(4))
+        blank = 0
+        for line, cells in records:
+            row = list(map(code_of, cells))
+            if any(row):
+                codes.fromlist(row)
+                widths.append(len(row))
+                lines.append(line)
+            elif len(row) > 1:
+                hollow.append(line)
+            else:
+                blank += 1
+        if not lines:
+            raise InputError("the data holds no items; give at least one line with an item")
+        if blank:
+            notes.append(f"skipped {plural(blank, 'blank line')}")
+        if respelled := sorted(vocabulary.respelled - {""}):
+            notes.append(f"evened out spaces or accents in {listing(respelled)}")
+        flat, sizes, numbers = (np.frombuffer(a, dtype=np.int32) for a in (codes, widths, lines))
+        starts = np.cumsum(sizes, dtype=np.int64) - sizes
+        return cls(vocabulary.texts, flat, starts, sizes, numbers, hollow)
+
+    def __len__(self) -> int:
+        return len(self.widths)
+
+    def select(self, rows: slice | NDArray[np.bool_]) -> "Grid":
+        return replace(
+            self, starts=self.starts[rows], widths=self.widths[rows], lines=self.lines[rows]
+        )
+
+    def row(self, index: int) -> list[str]:
+        codes = self.codes[self.starts[index] :][: self.widths[index]]
+        return [self.texts[code] for code in codes.tolist()]
+
+    def sample(self, cells: int = 100_000) -> list[list[str]]:
+        """The first rows, and rows spread over the rest."""
+        half = max(20, min(1000, cells // int(self.widths.max(initial=1))))
+        spread = range(half, len(self), max(1, len(self) // half))
+        return [self.row(index) for index in (*range(min(half, len(self))), *spread)]
+
+    def codes_at(self, place: int) -> Codes:
+        codes = self.codes.take(self.starts + place, mode="clip")
+        codes[self.widths <= place] = EMPTY
+        return codes
+
+    def column(self, place: int, name: str) -> "Column":
+        codes = self.codes_at(place)
+        used = np.flatnonzero(np.bincount(codes))
+        local = np.zeros(codes.max(initial=0) + 1, dtype=np.min_scalar_type(len(used)))
+        local[used] = np.arange(len(used))
+        return Column(name, [self.texts[code] for code in used.tolist()], local[codes])
+
+
+@dataclass(frozen=True)
+class Column:
+    """Row i holds `values[codes[i]]`. `role` is "category" or "meta" where the file says so."""
+
+    name: str
+    values: list[str]
+    codes: NDArray[np.integer]
+    role: str | None = None
+
+    @property
+    def present(self) -> list[str]:
+        return [value for value in self.values if value not in MISSING]
+
+    def where(self, flags: Iterable[bool]) -> NDArray[np.bool_]:
+        """Spread one flag for each value over the rows."""
+        return np.fromiter(flags, dtype=np.bool_, count=len(self.values)).take(self.codes)
+
+    def filled(self) -> NDArray[np.bool_]:
+        return self.where(value not in MISSING for value in self.values)
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Named columns of one length. `hollow` counts the rows left out for being wholly empty."""
+
+    columns: list[Column]
+    lines: NDArray[np.integer]
+    hollow: int = 0
+
+    def line_of(self, column: Column, value: str) -> int:
+        return int(self.lines[np.argmax(column.codes == column.values.index(value))])
+
+
+def find_column(wanted: str, names: Sequence[str]) -> int:
+    """By name, then by name in any letter case, then by number from 1."""
+    text = clean(str(wanted))
+    for spell in (str, str.casefold):
+        places = [place for place, name in enumerate(names) if spell(name) == spell(text)]
+        if len(places) == 1:
+            return places[0]
+    if text.isdecimal() and 1 <= int(text) <= len(names):
+        return int(text) - 1
+    raise InputError(f"no one column is called {wanted!r}; choose from {listing(names, 12)}")
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listing(names: Sequence[str], most: int = 3) -> str:
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(repr(name[:60]) for name in names[:most]) + more

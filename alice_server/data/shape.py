@@ -1,0 +1,232 @@
+"""Tell from the cells whether rows are baskets or columns, and whether a header tops them.
+
+Items wander between positions and seldom repeat within a basket. A table's values stay in their
+columns, or repeat within a row. A header's names do not come back below it.
+"""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from alice_server.data import cells
+from alice_server.data.grid import Grid, listing
+from alice_server.reading import ReadingOptions
+from qsim_core.columns import MISSING
+from qsim_core.errors import InputError
+
+_MOST_TITLE_LINES = 10
+_FEW_ROWS = 4  # below this, a pattern may be chance
+
+
+@dataclass(frozen=True)
+class Shape:
+    baskets: bool
+    header: bool
+    titles: int = 0  # rows above the header or the first basket
+
+
+def _trimmed(row: list[str]) -> list[str]:
+    end = len(row)
+    while end and row[end - 1] in MISSING:
+        end -= 1
+    return row[:end]
+
+
+class _Evidence:
+    """What a first row and a sample of the rows below it show."""
+
+    def __init__(self, rows: list[list[str]]) -> None:
+        self.first, *body = rows
+        others = [row for row in body if row != self.first]
+        # Files joined end to end repeat their header.
+        self.body = others if len(others) > max(_FEW_ROWS, len(body) / 2) else body
+        self.names = [name for name in self.first if name]
+        self.filled = [_trimmed(row) for row in self.body]
+        self.places: defaultdict[str, Counter[int]] = defaultdict(Counter)
+        for row in self.body:
+            for place, cell in enumerate(row):
+                if cell not in MISSING:
+                    self.places[cell][place] += 1
+
+    def _share(self, count: int) -> float:
+        return count / max(1, len(self.body))
+
+    @cached_property
+    def even(self) -> bool:
+        """One width, but for the odd broken line."""
+        widths = (len(self.first), len(_trimmed(self.first)))
+        odd = sum(len(row) not in widths and len(_trimmed(row)) != widths[1] for row in self.body)
+        return self._share(odd) <= 0.05 or (odd == 1 and len(self.body) >= _FEW_ROWS)
+
+    @cached_property
+    def uneven_ends(self) -> bool:
+        lengths = Counter(map(len, self.filled))
+        return len(lengths) > 1 and self._share(max(lengths.values())) < 0.9
+
+    @cached_property
+    def wanders(self) -> bool:
+        seen_again = [places for places in self.places.values() if places.total() > 1]
+        return sum(len(places) > 1 for places in seen_again) > 0.2 * len(seen_again)
+
+    @cached_property
+    def tabular(self) -> bool:
+        """Signs that baskets do not give: gaps, measurements, or repeats within most rows."""
+        gaps = sum(not MISSING.isdisjoint(row[1:]) for row in self.filled)
+        repeats = sum(len(set(row)) < len(row) for row in self.filled)
+        measured = sum(
+            places.total()
+            for cell, places in self.places.items()
+            if not cell.isdigit() and cells.quantity(cell) is not None
+        )
+        return (
+            self._share(gaps) > 0.2
+            or (len(self.places) == 1 and min(self.places).casefold() in cells.MARKS)
+            or self._share(measured) > 0.5
+            or (self._share(repeats) > 0.3 and not self.uneven_ends)
+        )
+
+    @cached_property
+    def names_are_new(self) -> bool:
+        return not any(name in self.places for name in self.names)
+
+    @cached_property
+    def could_be_header(self) -> bool:
+        if self.tabular and set(self.places) <= {"0", "1"} and len(set(self.names)) > 2:
+            return True  # one-hot items may be named by number
+        numeric = sum(cells.any_number(name) is not None for name in self.names)
+        return (
+            bool(self.body)
+            and numeric <= len(self.names) / 2
+            and not any(at in self.places.get(name, ()) for at, name in enumerate(self.first))
+        )
+
+    @cached_property
+    def words_above_numbers(self) -> bool:
+        for place, name in enumerate(self.first):
+            below = [row[place] for row in self.body if row[place:] and row[place] not in MISSING]
+            is_word = not name or cells.quantity(name) is None
+            if is_word and below and all(cells.quantity(cell) is not None for cell in below):
+                return True
+        return False
+
+    @cached_property
+    def names_positions(self) -> bool:
+        """A header over baskets: `item 1, item 2`, `0, 1, 2` or `id, items`."""
+        if not self.names or not self.names_are_new:
+            return False
+        words = [cells.letters(name) for name in self.names]
+        if all(map(cells.ITEM_NAME.fullmatch, words[len(words) > 1 :])):
+            return any(map(cells.ITEM_NAME.fullmatch, words))
+        serials = [re.sub(r"\D", "", name) for name in self.names[-3:]]
+        last = len(self.names)
+        counts_up = any(
+            serials == [str(end - n) for n in (2, 1, 0)] for end in range(last - 2, last + 1)
+        )
+        return counts_up and len(set(words[1:])) == 1 and not all(map(str.isdigit, self.places))
+
+    @cached_property
+    def is_headed_table(self) -> bool:
+        if len(self.first) < 2 or not self.could_be_header:
+            return False
+        if self.names_positions and max(map(len, (self.first, *self.filled))) == 2:
+            return not cells.ITEM_NAME.fullmatch(cells.letters(self.first[0]))  # a key, then items
+        if self.names_positions and (self.wanders or not self.even) and not self.tabular:
+            return False
+        repeats = any(places.total() > 1 for places in self.places.values())
+        if not self.even:
+            # Short lines under a clear header are a broken table, not baskets.
+            clear = self.words_above_numbers or len(self.body) >= 2 * _FEW_ROWS
+            fits = self._share(sum(len(row) > len(self.first) for row in self.filled)) < 0.1
+            return clear and fits and self.names_are_new and repeats and not self.wanders
+        if self.tabular or self.words_above_numbers:
+            return self.names_are_new or self.tabular or not self.wanders
+        return self.names_are_new and repeats and not self.wanders
+
+
+def find_shape(grid: Grid, options: ReadingOptions, notes: list[str]) -> Shape:
+    rows = grid.sample()
+    titles = _count_titles(rows)
+    if options.format != "baskets" and options.header is not False:
+        if titles and _Evidence(rows[titles:]).is_headed_table:
+            return Shape(baskets=False, header=True, titles=titles)
+        if _Evidence(rows).is_headed_table:
+            return Shape(baskets=False, header=True)
+    if not (titles and _Evidence(rows[titles:]).names_positions):
+        titles = _count_basket_titles(grid, rows)
+    seen = _Evidence(rows[titles:])
+    if options.format not in (None, "baskets") or options.names_sales_columns:
+        header = seen.could_be_header or not seen.body or seen.names_are_new
+        return Shape(False, header if options.header is None else options.header, titles)
+    if options.format is None and not seen.names_positions and _is_table(seen, options, notes):
+        return Shape(False, bool(options.header), titles)
+    header = _baskets_have_header(seen, notes) if options.header is None else options.header
+    return Shape(True, header, titles)
+
+
+def holds_baskets(names: list[str], rows: Iterable[Sequence[str]]) -> bool:
+    """For a source whose column names are certain: whether they only number a basket's items."""
+    seen = _Evidence([names, *map(list, rows)])
+    return len(names) > 2 and seen.names_positions and seen.wanders and not seen.tabular
+
+
+def _count_titles(rows: list[list[str]]) -> int:
+    """Leading rows that are much shorter than the ones below, and whose text never recurs."""
+    sizes = [sum(map(bool, row)) for row in rows[: _MOST_TITLE_LINES + 1]]
+    count = next(place for place, size in enumerate(sizes) if size > max(sizes) / 2)
+    text = {cell for row in rows[:count] for cell in row if cell}
+    return count if all(map(text.isdisjoint, rows[count:])) else 0
+
+
+def _count_basket_titles(grid: Grid, rows: list[list[str]]) -> int:
+    """A title looks like a basket, so it must be a comment or stand apart from the rest."""
+    count = 0
+    while count < len(rows) - 1 and re.match(r"#(\s|$)", rows[count][0]):
+        count += 1
+    if count or len(grid) < _FEW_ROWS:
+        return count
+    first, second, third, fourth = grid.lines[:4].tolist()
+    apart = second - first > 1 and fourth - third == third - second == 1
+    alone = len(_trimmed(rows[0])) == 1 and not any(rows[0][0] in row for row in rows[1:])
+    return int(apart and alone)
+
+
+def _is_table(seen: _Evidence, options: ReadingOptions, notes: list[str]) -> bool:
+    if not seen.even or not seen.body:
+        return False
+    if len(seen.first) == 1:
+        return bool(options.header)
+    whole = seen if options.header else _Evidence([[], seen.first, *seen.body])
+    if whole.tabular and len(whole.body) > 2:
+        return True
+    if whole.wanders or whole.uneven_ends:
+        if not whole.uneven_ends:
+            notes.append("items change position, so lines are baskets; or give --format table")
+        return False
+    if options.header is not None:
+        return True
+    if len(whole.body) < _FEW_ROWS and not seen.names_are_new:
+        return False
+    raise InputError(
+        "every line has the same length, so this may be a table or baskets; give --header or "
+        "--no-header for a table (sales: --basket-column and --item-column), or --format baskets"
+    )
+
+
+def _baskets_have_header(seen: _Evidence, notes: list[str]) -> bool:
+    if seen.names_positions:
+        return True
+    if not seen.names_are_new or len(seen.body) < _FEW_ROWS - 1:
+        return False
+    # The share of cells seen once estimates how often a basket's item is new (Good-Turing).
+    totals = [places.total() for places in seen.places.values()]
+    chance = ((totals.count(1) + 1) / (sum(totals) + 1)) ** len(seen.names)
+    spans = len(_trimmed(seen.first)) >= max(map(len, seen.filled))
+    if chance < 0.2 and spans:
+        raise InputError(
+            f"the first line ({listing(seen.names)}) may be a header or a basket; "
+            "give --header or --no-header, and --format table if the lines are not baskets"
+        )
+    notes.append(f"read the first line ({listing(seen.names)}) as a basket; --header skips it")
+    return False
