@@ -15,6 +15,7 @@ from qsim_core.columns import MISSING
 from qsim_core.errors import InputError
 
 _CELLS_AT_ONCE = 1 << 20
+_DATE = re.compile(r"[0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{1,4}")
 _PLACEHOLDERS = frozenset({"none", "unknown", "-"})
 
 Pairs = tuple[NDArray[np.integer], NDArray[np.integer]]  # item codes, and the row of each
@@ -42,15 +43,18 @@ def basket_key_reason(grid: Grid) -> str | None:
         return None
     rows = grid.sample()
     firsts, rest = [row[0] for row in rows], {cell for row in rows for cell in row[1:] if cell}
-    if not rest or not all(map(cells.is_code, firsts)):
+    if not rest:
         return None
     wordy = not any(map(str.isdigit, rest))
     if wordy and all(row[0] == str(sum(map(bool, row[1:]))) for row in rows):
         return "it counts each basket's items"
-    if len(set(firsts)) < len(firsts):
-        return None
-    if rest.isdisjoint(firsts) and (wordy or len(grid) >= 10):
-        return "it numbers the baskets"
+    if rest.isdisjoint(firsts):
+        coded = all(cells.is_code(first) or _DATE.match(first) for first in firsts)
+        unique = len(set(firsts)) == len(firsts)
+        if coded and wordy and (unique or len(grid) >= 10):
+            return "it numbers or dates the baskets"
+        if len(grid) >= 20 and len(set(firsts)) > max(len(firsts) / 2, 10 * (not unique)):
+            return "it holds names or identifiers"
     run = firsts[:20]
     if len(run) >= 5 and any(run == [str(n + start) for n in range(len(run))] for start in (0, 1)):
         return "it numbers the baskets"
@@ -79,20 +83,16 @@ def _gather(texts: list[str], rows: int, pairs: Iterable[Pairs], notes: list[str
     members = {texts[code]: np.concatenate(parts.pop(code)) for code in list(parts)}
     if odd := sorted(item for item in members if item.casefold() in _PLACEHOLDERS):
         notes.append(f"kept {listing(odd)} as an item, though it may be a placeholder")
-    return from_members(members, rows, notes)
+    return from_members(members, rows)
 
 
-def from_members(members: dict[str, Codes], rows: int, notes: list[str]) -> Dataset:
+def from_members(members: dict[str, Codes], rows: int) -> Dataset:
     if not members or not rows:
         raise InputError("the data holds no items; give at least one basket with an item")
     # Item names are published. In order of appearance they would spell out the first rows.
     items = tuple(sorted(members))
-    spellings = defaultdict(list)
-    for item in items:
-        members[item].flags.writeable = False
-        spellings[item.casefold()].append(item)
-    if alike := [item for group in spellings.values() if len(group) > 1 for item in group]:
-        notes.append(f"kept apart names that differ only in letter case: {listing(alike, 4)}")
+    for holders in members.values():
+        holders.flags.writeable = False
     return Dataset(items, rows, tuple(members[item] for item in items))
 
 
@@ -101,14 +101,22 @@ def find_sales_columns(frame: Frame, options: ReadingOptions) -> tuple[list[Colu
     columns, rows = frame.columns, len(frame.lines)
     names = [column.name for column in columns]
 
+    dropped = [columns[find_column(name, names)] for name in options.drop_columns]
+    columns = [column for column in columns if all(column is not other for other in dropped)]
+
     def named(pattern: re.Pattern[str]) -> list[Column]:
         return [column for column in columns if pattern.fullmatch(cells.letters(column.name))]
 
-    keys = [columns[find_column(name, names)] for name in options.basket_columns]
-    keys = keys or named(cells.BASKET_NAME)
+    def chosen(name: str) -> Column:
+        column = frame.columns[find_column(name, names)]
+        if any(column is other for other in dropped):
+            raise InputError(f"column {column.name!r} is both used and dropped; choose one")
+        return column
+
+    keys = list(map(chosen, options.basket_columns)) or named(cells.BASKET_NAME)
     items = named(cells.ITEM_NAME)
     if options.item_column:
-        items = [columns[find_column(options.item_column, names)]]
+        items = [chosen(options.item_column)]
     items = [item for item in items if all(item is not key for key in keys)]
     asked = options.format == "sales" or options.names_sales_columns
     if len(columns) == 2 and asked:
@@ -116,6 +124,13 @@ def find_sales_columns(frame: Frame, options: ReadingOptions) -> tuple[list[Colu
         items = items or [c for c in columns if c is not keys[0]]
     if len(columns) == 2 and items and not keys:
         keys = [key for key in named(cells.INDEX_NAME) if key.name]
+    if (
+        len(columns) == 2
+        and not asked
+        and len(columns[0].values) == rows
+        and holds_lists(columns[1])
+    ):
+        return [columns[0]], columns[1]
     keyed = any(len(key.values) < rows for key in keys) or (len(columns) == 2 and bool(keys))
     if len(items) == 1 and (options.basket_columns or len(keys) == 1) and (asked or keyed):
         return keys, items[0]
@@ -133,12 +148,18 @@ def _groups_rows(column: Column, frame: Frame) -> bool:
     groups, rows = len(column.values), len(column.codes)
     if groups < 3 or not 1.3 <= rows / groups <= 50 or not all(map(cells.is_code, column.values)):
         return False
+    in_runs = np.count_nonzero(column.codes[1:] != column.codes[:-1]) == groups - 1
     others = [other for other in frame.columns if other is not column]
     if all(cells.quantity(value) is not None for other in others for value in other.values[:50]):
-        return len(others) == 1 and column is frame.columns[0] and "0" not in others[0].values
+        amounts = groups < 5 and any("0" in other.values for other in others)
+        return (
+            len(others) <= 2
+            and column is frame.columns[0]
+            and not amounts
+            and (len(others) == 1 or bool(in_runs and groups > 20))
+        )
     if cells.BASKET_NAME.fullmatch(cells.letters(column.name)):
         return True
-    in_runs = np.count_nonzero(column.codes[1:] != column.codes[:-1]) == groups - 1
     leads = column is frame.columns[0]
     return bool(in_runs and (leads or groups > 20)) or (leads and len(others) == 1)
 
@@ -161,6 +182,17 @@ def read_sales(frame: Frame, keys: list[Column], item: Column, notes: list[str])
     if count == len(baskets) and any(re.search("[,;|]", value) for value in item.values):
         return read_lists(item, notes)
     return _gather(item.values, count, [(item.codes, baskets)], notes)
+
+
+def holds_lists(column: Column) -> bool:
+    """Whether cells are made of parts that come back in other cells. `Doe, Jo` is no list."""
+    if cells.names_identifier(column.name) and not cells.ITEM_NAME.match(
+        cells.letters(column.name)
+    ):
+        return False
+    lists = [re.split(r" ?[,;|] ?", value) for value in column.values[:2000]]
+    parts = [part for names in lists for part in names]
+    return len(set(map(len, lists))) > 2 and len(parts) >= 1.5 * len(set(parts))
 
 
 def read_lists(column: Column, notes: list[str]) -> Dataset:

@@ -82,6 +82,10 @@ def read_basket_lines(
     if reason and 0 not in (*skipped, *kept):
         notes.append(f"left out column 1: {reason}; --keep-column 1 publishes it")
         skipped.append(0)
+    if len(grid) and grid.widths.max() == 1 and not skipped:
+        column = grid.column(0, names[0])
+        if baskets.holds_lists(column):
+            return labelled(baskets.read_lists(column, notes), "baskets")
     return labelled(baskets.read_baskets(grid, skipped, notes), "baskets")
 
 

@@ -3,7 +3,9 @@
 import gzip
 import io
 import os
+import unicodedata
 import zlib
+from collections import Counter
 from collections.abc import Iterable
 from contextlib import ExitStack
 from dataclasses import replace
@@ -12,6 +14,7 @@ from typing import IO, Any, cast
 
 from alice_server.data import objects
 from alice_server.data.dataset import Dataset
+from alice_server.data.grid import listing
 from alice_server.data.text_formats import read_text
 from alice_server.reading import ReadingOptions
 from qsim_core.errors import InputError
@@ -46,7 +49,14 @@ def read_dataset(source: str | os.PathLike[str] | Iterable[Any], **options: Any)
         raise InputError(
             f"cannot read a {type(source).__name__}; give a path, a DataFrame or a list of baskets"
         )
+    spellings = Counter(map(_loosely, dataset.items))
+    if alike := sorted((i for i in dataset.items if spellings[_loosely(i)] > 1), key=_loosely):
+        notes.append(f"kept apart names that differ only in case or spacing: {listing(alike, 4)}")
     return replace(dataset, notes=tuple(notes))
+
+
+def _loosely(item: str) -> str:
+    return unicodedata.normalize("NFKC", item).casefold().replace(" ", "")
 
 
 def _read_path(path: Path, options: ReadingOptions, notes: list[str]) -> Dataset:

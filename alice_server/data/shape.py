@@ -95,6 +95,9 @@ class _Evidence:
     def could_be_header(self) -> bool:
         if self.tabular and set(self.places) <= {"0", "1"} and len(set(self.names)) > 2:
             return True  # one-hot items may be named by number
+        keys = [self.first[0], *(row[0] for row in self.body)]
+        if all(map(cells.is_code, keys)) and len(set(map(cells.letters, keys))) == 1:
+            return False  # the first cell is a key like those below it
         numeric = sum(cells.any_number(name) is not None for name in self.names)
         return (
             bool(self.body)
@@ -114,7 +117,9 @@ class _Evidence:
     @cached_property
     def names_positions(self) -> bool:
         """A header over baskets: `item 1, item 2`, `0, 1, 2` or `id, items`."""
-        if not self.names or not self.names_are_new:
+        # A position's number may come back among the row numbers.
+        items = {cell for cell, at in self.places.items() if set(at) != {0} or not cell.isdigit()}
+        if not self.names or not items.isdisjoint(self.names):
             return False
         words = [cells.letters(name) for name in self.names]
         if all(map(cells.ITEM_NAME.fullmatch, words[len(words) > 1 :])):
@@ -124,7 +129,7 @@ class _Evidence:
         counts_up = any(
             serials == [str(end - n) for n in (2, 1, 0)] for end in range(last - 2, last + 1)
         )
-        return counts_up and len(set(words[1:])) == 1 and not all(map(str.isdigit, self.places))
+        return counts_up and len(set(words[1:])) == 1 and not all(map(str.isdigit, items))
 
     @cached_property
     def is_headed_table(self) -> bool:
@@ -157,7 +162,7 @@ def find_shape(grid: Grid, options: ReadingOptions, notes: list[str]) -> Shape:
         titles = _count_basket_titles(grid, rows)
     seen = _Evidence(rows[titles:])
     if options.format not in (None, "baskets") or options.names_sales_columns:
-        header = seen.could_be_header or not seen.body or seen.names_are_new
+        header = seen.could_be_header or not seen.body
         return Shape(False, header if options.header is None else options.header, titles)
     if options.format is None and not seen.names_positions and _is_table(seen, options, notes):
         return Shape(False, bool(options.header), titles)
@@ -169,6 +174,14 @@ def holds_baskets(names: list[str], rows: Iterable[Sequence[str]]) -> bool:
     """For a source whose column names are certain: whether they only number a basket's items."""
     seen = _Evidence([names, *map(list, rows)])
     return len(names) > 2 and seen.names_positions and seen.wanders and not seen.tabular
+
+
+def has_rising_key(rows: list[list[str]]) -> bool:
+    """Lines of two or three cells that start with a number that repeats and never falls."""
+    if not all(len(row) in (2, 3) and row[0].isdecimal() and len(row[0]) < 20 for row in rows):
+        return False
+    keys = [int(row[0]) for row in rows[:1000]]
+    return keys == sorted(keys) and 5 <= len(set(keys)) <= len(keys) / 1.3
 
 
 def _count_titles(rows: list[list[str]]) -> int:
@@ -198,7 +211,7 @@ def _is_table(seen: _Evidence, options: ReadingOptions, notes: list[str]) -> boo
     if len(seen.first) == 1:
         return bool(options.header)
     whole = seen if options.header else _Evidence([[], seen.first, *seen.body])
-    if whole.tabular and len(whole.body) > 2:
+    if (whole.tabular and len(whole.body) > 2) or has_rising_key(whole.body):
         return True
     if whole.wanders or whole.uneven_ends:
         if not whole.uneven_ends:
@@ -223,7 +236,7 @@ def _baskets_have_header(seen: _Evidence, notes: list[str]) -> bool:
     totals = [places.total() for places in seen.places.values()]
     chance = ((totals.count(1) + 1) / (sum(totals) + 1)) ** len(seen.names)
     spans = len(_trimmed(seen.first)) >= max(map(len, seen.filled))
-    if chance < 0.2 and spans:
+    if (chance < 0.2 and spans) or (seen.words_above_numbers and len(seen.names) == 1):
         raise InputError(
             f"the first line ({listing(seen.names)}) may be a header or a basket; "
             "give --header or --no-header, and --format table if the lines are not baskets"

@@ -8,7 +8,7 @@ import numpy as np
 from alice_server.data import cells
 from alice_server.data.baskets import from_members
 from alice_server.data.dataset import Dataset
-from alice_server.data.grid import Codes, Column, Frame, find_column, plural
+from alice_server.data.grid import Codes, Column, Frame, find_column, listing, plural
 from alice_server.reading import ReadingOptions
 from qsim_core.bins import bin_names
 from qsim_core.columns import MISSING, item_name
@@ -82,7 +82,9 @@ def is_one_hot(frame: Frame, notes: list[str]) -> bool:
         return True
     for column in frame.columns:
         if any(cells.quantity(value) is None for value in column.values):
-            return _refuse_stray_cell(frame)
+            _refuse_stray_cell(frame)
+            _note_near_one_hot(frame, notes)
+            return False
         amounts.append(np.array([cells.quantity(value) for value in column.values]))
     if all(np.isin(amount, (0, 1)).all() for amount in amounts):
         return True
@@ -100,14 +102,24 @@ def is_one_hot(frame: Frame, notes: list[str]) -> bool:
     )
 
 
-def _refuse_stray_cell(frame: Frame) -> bool:
+def _note_near_one_hot(frame: Frame, notes: list[str]) -> None:
+    others = [
+        column.name
+        for column in frame.columns
+        if any(cells.quantity(value) not in (0, 1) for value in column.values)
+    ]
+    if len(others) <= len(frame.columns) / 4:
+        notes.append(f"read 0 and 1 as categories; for one-hot, --drop-column {listing(others)}")
+
+
+def _refuse_stray_cell(frame: Frame) -> None:
     """One mistyped cell must not turn a one-hot table into a categorical one."""
     strays = []
     for column in frame.columns:
         flags = [cells.quantity(value) not in (0, 1) for value in column.values]
         strays += [(column, v) for v, stray in zip(column.values, flags, strict=True) if stray]
         if len(strays) > 1 or column.where(flags).sum() > 1:
-            return False
+            return
     raise _no_quantity(frame, *strays[0])
 
 
@@ -134,7 +146,7 @@ def read_one_hot(frame: Frame, notes: list[str]) -> Dataset:
     empty = 0 if spells_absence else frame.hollow
     if empty:
         notes.append(f"counted {plural(empty, 'line')} of empty cells as empty baskets")
-    return from_members(members, len(frame.lines) + empty, notes)
+    return from_members(members, len(frame.lines) + empty)
 
 
 def read_table(frame: Frame, bins: int, notes: list[str]) -> Dataset:

@@ -8,10 +8,11 @@ from typing import IO
 import arff
 import numpy as np
 
-from alice_server.data import baskets, cells, layouts
+from alice_server.data import cells, layouts
 from alice_server.data.dataset import Dataset
 from alice_server.data.grid import Frame, Grid
 from alice_server.data.objects import cell_text
+from alice_server.data.shape import has_rising_key
 from alice_server.reading import ReadingOptions
 from qsim_core import text
 from qsim_core.errors import InputError
@@ -35,7 +36,9 @@ def read_text(file: IO[bytes], suffix: str, options: ReadingOptions, notes: list
         dataset = _read_arff(lines, options, notes)
     elif _is_fimi(data, suffix, options):
         grid = Grid.from_records(_fimi_records(lines), notes)
-        dataset = layouts.labelled(baskets.read_baskets(grid, [], notes), "fimi")
+        names = [f"c{place + 1}" for place in range(grid.widths.max())]
+        dataset = layouts.read_basket_lines(grid, names, False, options, notes)
+        origin = {"layout": "fimi", **origin}
     else:
         if not options.format and _OTHER_LANGUAGE.match("".join(content[:3])):
             raise InputError("this looks like JSON, XML or a web page; export the data as CSV")
@@ -62,7 +65,7 @@ def _declares_relation(content: list[str]) -> bool:
 def _is_fimi(data: list[str], suffix: str, options: ReadingOptions) -> bool:
     if options.format == "fimi":
         return True
-    named = options.header or options.names_sales_columns or options.drop_columns
+    named = options.header or options.names_sales_columns
     if named or options.delimiter or options.format not in (None, "baskets") or not data:
         return False
     odd = [line for line in data if not _FIMI_LINE.fullmatch(line)]
@@ -77,6 +80,11 @@ def _is_fimi(data: list[str], suffix: str, options: ReadingOptions) -> bool:
         raise InputError(
             "numbers repeat within lines of one length, as in a table; give --format fimi, "
             "or --format table or onehot with --delimiter"
+        )
+    if even and not options.format and has_rising_key(rows):
+        raise InputError(
+            "this may be one line per item sold; give --basket-column and --item-column "
+            "with --delimiter, or --format fimi"
         )
     # Tabs come from spreadsheets, whose numbers may as well be a sales log or have an index.
     return suffix in (".dat", ".fimi") or not all("\t" in line for line in data)
@@ -100,7 +108,7 @@ def _fimi_records(lines: Iterable[str]) -> Iterator[text.Record]:
 def _refuse_spaced_words(lines: list[str]) -> None:
     """One name a line seldom reuses words. Baskets split by spaces do so all the time."""
     words = [word for line in set(lines) for word in set(line.split())]
-    if words and len(words) >= 1.5 * len(set(words)):
+    if words and not any("," in line for line in lines) and len(words) >= 1.5 * len(set(words)):
         raise InputError(
             "spaces may separate the items or belong to their names; "
             "give --delimiter space, or --delimiter comma for one item a line"

@@ -30,9 +30,17 @@ SHOP_FILES = {
     "sparse.arff": "onehot",
 }
 TRIPS = {
-    **{"sky=dry": 4, "sky=très sec": 4, "sky=wet": 4, "travel=bus": 6, "travel=walk": 3},
-    **{"km=<5.25": 3, "km=[5.25, 9)": 3, "km=[9, 12.75)": 3, "km=>=12.75": 3},
+    "sky=dry": 4,
+    "sky=très sec": 4,
+    "sky=wet": 4,
+    "travel=bus": 6,
+    "travel=walk": 3,
+    "km=<5.25": 3,
+    "km=[5.25, 9)": 3,
+    "km=[9, 12.75)": 3,
+    "km=>=12.75": 3,
 }
+NUMERIC_LOG = "".join(f"{n // 2},{n % 4}\n" for n in range(12))
 CSV_FILES = ["baskets", "padded", "sales", "onehot", "truths", "quantities", "table"]
 
 
@@ -81,6 +89,13 @@ def test_columns_are_kept_dropped_and_binned_on_request():
     dataset = read_dataset(path, keep_columns=["NAME"], drop_columns=["2", "travel"], bins=2)
     assert list(dataset.columns) == ["name", "km"]
     assert dataset.columns["km"] == ("<9", ">=9")
+
+
+def test_a_dropped_column_is_never_the_item_column():
+    with pytest.raises(InputError, match="both used and dropped"):
+        read_dataset(SAMPLES / "sales.csv", item_column="Product", drop_columns=["Product"])
+    rest = read_dataset(SAMPLES / "sales.csv", drop_columns=["Receipt", "Product"])
+    assert list(rest.columns) == ["Price"]
 
 
 def each_line(change):
@@ -134,6 +149,10 @@ def test_a_row_number_is_no_item(read, name, label):
         ("1,tea,jam\n2,jam\n3,oil,tea\n", {"tea": 2, "jam": 2, "oil": 1}),
         ("2,tea,jam\n1,jam\n2,oil,tea\n", {"tea": 2, "jam": 2, "oil": 1}),
         ("y,y,n\nn,y,n\ny,?,y\nn,y,n\n", {"c1=n": 2, "c1=y": 2, "c2=y": 3, "c3=n": 3, "c3=y": 1}),
+        (",0,1,2\n0,tea,jam,oil\n1,jam,,\n2,oil,tea,\n", {"tea": 2, "jam": 2, "oil": 2}),
+        ("1/2/2025,tea,jam\n1/2/2025,jam\n" * 5, {"tea": 5, "jam": 10}),
+        ('Items\n"tea,jam"\n"jam,oil,tea"\noil\n', {"tea": 2, "jam": 2, "oil": 2}),
+        ("".join(f"{n} 7{' 2' * (n % 2)}\n" for n in range(8)), {"7": 8, "2": 4}),
         ("tea,jam\nx,\nx,x\n,x\n", {"tea": 2, "jam": 2}),
         ("sky,go\nwet,2.0\ndry,2\n", {"sky=dry": 1, "sky=wet": 1, "go=2": 2}),
     ],
@@ -156,6 +175,9 @@ def test_blank_lines_are_skipped_but_an_empty_one_hot_row_counts(read):
         ("a b c\nb c\na c\n", "--delimiter space", {"delimiter": "space"}, "c", 3),
         ("a,b\n0,2\n1,3\n2,0\n2,2\n", "--format onehot", {"format": "onehot"}, "a", 3),
         ("1,tea\n1,jam\n2,tea\n3,oil\n3,tea\n", "--basket-column", {"format": "sales"}, "tea", 3),
+        (NUMERIC_LOG, "--basket-column", {"basket_columns": ["1"]}, "0", 3),
+        (NUMERIC_LOG.replace(",", " "), "--format fimi", {"format": "fimi"}, "0", 4),
+        ("1\ta,b\n2\tb\n3\tc,a,b\n4\tb\n", "--no-header", {"header": False}, "b", 4),
         ("Bon,Ware\n1,a\n1,b\n2,a\n3,c\n3,a\n", "--item-column", {"item_column": "Ware"}, "a", 3),
         (
             "member,day,item\n7,mon,tea\n8,mon,tea\n7,tue,tea\n7,mon,tea\n",
