@@ -14,7 +14,7 @@ from alice_server.session import Offer, Session
 from qsim_core.coins import Coins
 from qsim_core.errors import InputError
 from qsim_core.perturbation import Perturbation
-from qsim_core.transport.link import Responder
+from qsim_core.transport.link import ANONYMOUS, Responder
 
 
 class Alice:
@@ -59,6 +59,6 @@ class Alice:
             perturbation,
         )
 
-    def open_session(self) -> Responder:
+    def open_session(self, client: str = ANONYMOUS) -> Responder:
         with self._lock:
             return Session(self._offer, self._coins.spawn())

@@ -4,6 +4,8 @@ from typing import Protocol
 
 from qsim_core.errors import PeerError
 
+ANONYMOUS = "anonymous"  # every client without a certificate
+
 
 class Link(Protocol):
     """The client's end."""
@@ -32,8 +34,8 @@ class Responder(Protocol):
 class Host(Protocol):
     """Whatever serves conversations. It may be called from many threads at once."""
 
-    def open_session(self) -> Responder:
-        """Begin a conversation."""
+    def open_session(self, client: str = ANONYMOUS) -> Responder:
+        """Begin a conversation with the client that a certificate names."""
 
 
 class MemoryLink:
