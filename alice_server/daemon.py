@@ -9,6 +9,7 @@ from qsim_core.console import plain
 from qsim_core.transport.address import Address
 from qsim_core.transport.link import Host
 from qsim_core.transport.server import GrpcServer
+from qsim_core.transport.tls import Identity
 
 log = logging.getLogger("alice")
 
@@ -31,7 +32,9 @@ def log_to_stderr() -> None:
     log.setLevel(logging.INFO)
 
 
-def serve(alice: Host, listen: Address, notices: Iterable[str] = ()) -> None:
+def serve(
+    alice: Host, listen: Address, notices: Iterable[str] = (), tls: str | None = None
+) -> None:
     """Serve until SIGINT or SIGTERM. A second signal ends the process at once.
 
     `notices` are logged once the port is bound, so that a failure to bind stays one line.
@@ -46,7 +49,8 @@ def serve(alice: Host, listen: Address, notices: Iterable[str] = ()) -> None:
 
     for number in _STOP_SIGNALS:
         signal.signal(number, on_signal)
-    with GrpcServer(alice, listen, log=log) as server:
+    credentials = None if tls is None else Identity.load(tls, serving=True).server_credentials()
+    with GrpcServer(alice, listen, credentials=credentials, log=log) as server:
         for notice in notices:
             log.info("%s", notice)
         print(f"listening on {server.address}", flush=True)

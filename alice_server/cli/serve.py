@@ -55,6 +55,7 @@ from qsim_core.transport.address import DEFAULT_ADDRESS, Address
     metavar="KIND:RATE",
     help="Serve a distorted table: flip, replace or swap, as in flip:0.02.",
 )
+@click.option("--tls", metavar="DIR", help="Her folder from `qppda certs`.")
 @click.option("--insecure", is_flag=True, help="Allow listening beyond loopback, unencrypted.")
 def serve(
     data: str,
@@ -65,12 +66,13 @@ def serve(
     seed: int | None,
     state_dir: str | None,
     perturb: str | None,
+    tls: str | None,
     insecure: bool,
     **reading: Any,
 ) -> None:
     """Serve DATA until stopped. `alice inspect DATA` shows how it is read."""
     address = Address.parse(listen)
-    if not address.is_loopback and not insecure:
+    if not address.is_loopback and not insecure and tls is None:
         raise InputError(
             f"anyone who can reach {address} could read the whole table; "
             "listen on 127.0.0.1, or accept that with --insecure"
@@ -100,4 +102,4 @@ def serve(
     if seed is not None:
         notices.append("--seed makes every secret choice predictable; use it for experiments only")
     daemon.log_to_stderr()
-    daemon.serve(owner, address, notices)
+    daemon.serve(owner, address, notices, tls)

@@ -9,7 +9,8 @@ import grpc
 from qsim_core.errors import PeerError, ProtocolError, QppdaError, RefusedError
 from qsim_core.transport import frames
 from qsim_core.transport.address import Address
-from qsim_core.transport.settings import ALICE_SERVICE, CLIENT_OPTIONS, METHOD, TransportLimits
+from qsim_core.transport.dialling import TlsFolder, explain_unreachable, open_channel
+from qsim_core.transport.settings import ALICE_SERVICE, METHOD, TransportLimits
 from qsim_core.transport.watchdog import watch
 
 _DETAIL_CHARACTERS = 300
@@ -24,19 +25,20 @@ class GrpcLink:
         *,
         service: str = ALICE_SERVICE,
         peer: str = "Alice",
-        credentials: grpc.ChannelCredentials | None = None,
+        tls: TlsFolder | None = None,
         limits: TransportLimits | None = None,
     ) -> None:
         target = Address.parse(address)
         self._peer = f"{peer} at {target}"
         self._limits = limits or TransportLimits()
+        self._tls = tls is not None
         self._answered = False
         self._outbox: SimpleQueue[bytes | None] = SimpleQueue()
 
         resources = ExitStack()
         # A link that is dropped without `close` must not keep its place at the server.
         self._release = weakref.finalize(self, resources.close)
-        channel = resources.enter_context(_open_channel(target, credentials))
+        channel = resources.enter_context(open_channel(target, tls))
         resources.callback(self._outbox.put, None)
         method: grpc.StreamStreamMultiCallable[bytes | None, bytes] = channel.stream_stream(
             f"/{service}/{METHOD}"
@@ -100,14 +102,4 @@ class GrpcLink:
                 return PeerError(f"{self._peer} stopped, or dropped an idle link; connect again")
         if self._answered:
             return PeerError(f"lost {self._peer}; check that the server still runs, then retry")
-        return PeerError(f"cannot reach {self._peer}; check the address, or start the server")
-
-
-def _open_channel(address: Address, credentials: grpc.ChannelCredentials | None) -> grpc.Channel:
-    # Without the scheme, a host named "unix" would be taken for one.
-    target = f"dns:///{address}"
-    # gRPC would send even loopback traffic to $http_proxy.
-    options = (*CLIENT_OPTIONS, ("grpc.enable_http_proxy", int(not address.is_loopback)))
-    if credentials is None:
-        return grpc.insecure_channel(target, options)
-    return grpc.secure_channel(target, credentials, options)
+        return explain_unreachable(self._peer, self._call.details() or "", tls=self._tls)

@@ -14,7 +14,7 @@ import grpc
 from qsim_core.errors import InputError, ProtocolError, RefusedError
 from qsim_core.transport import frames
 from qsim_core.transport.address import Address
-from qsim_core.transport.link import Host
+from qsim_core.transport.link import ANONYMOUS, Host
 from qsim_core.transport.settings import ALICE_SERVICE, METHOD, SERVER_OPTIONS, TransportLimits
 from qsim_core.transport.watchdog import Timer, watch
 
@@ -76,7 +76,7 @@ class GrpcServer:
 
         try:
             with watch(drop_idle) as timer:
-                yield from self._converse(incoming, timer)
+                yield from self._converse(_client_name(context), incoming, timer)
         except grpc.RpcError:
             self._log.debug("%s hung up", peer)
         except (ProtocolError, RefusedError) as error:
@@ -93,9 +93,9 @@ class GrpcServer:
         finally:
             self._places.release()
 
-    def _converse(self, incoming: Iterator[bytes], timer: Timer) -> Iterator[bytes]:
+    def _converse(self, client: str, incoming: Iterator[bytes], timer: Timer) -> Iterator[bytes]:
         limits = self._limits
-        with closing(self._host.open_session()) as responder:
+        with closing(self._host.open_session(client)) as responder:
             timer.start(limits.greeting_seconds)
             while (message := frames.join(incoming, limits.max_message_bytes)) is not None:
                 timer.stop()
@@ -106,6 +106,12 @@ class GrpcServer:
                 yield from frames.split(answer)
                 if responder.finished:
                     return
+
+
+def _client_name(context: grpc.ServicerContext) -> str:
+    for name in context.auth_context().get("x509_common_name", ()):
+        return name.decode(errors="replace")
+    return ANONYMOUS
 
 
 def _bind(server: grpc.Server, listen: Address, credentials: grpc.ServerCredentials | None) -> int:

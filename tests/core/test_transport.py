@@ -48,7 +48,7 @@ class Mirrors:
         self.sessions = SimpleQueue()
         self.wake = threading.Event()
 
-    def open_session(self):
+    def open_session(self, client="anonymous"):
         self.sessions.put(mirror := Mirror(self.wake))
         return mirror
 

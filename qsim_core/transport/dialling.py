@@ -1,0 +1,55 @@
+"""Open a channel to a server, and say why one could not be opened."""
+
+import os
+
+import grpc
+
+from qsim_core.errors import PeerError
+from qsim_core.transport.address import Address
+from qsim_core.transport.settings import CLIENT_OPTIONS
+
+TlsFolder = str | os.PathLike[str]
+
+
+def open_channel(address: Address, tls: TlsFolder | None) -> grpc.Channel:
+    # Without the scheme, a host named "unix" would be taken for one.
+    target = f"dns:///{address}"
+    # gRPC would send even loopback traffic to $http_proxy.
+    options = (*CLIENT_OPTIONS, ("grpc.enable_http_proxy", int(not address.is_loopback)))
+    if tls is None:
+        return grpc.insecure_channel(target, options)
+    # Imported late: a plain connection should not pay for loading cryptography.
+    from qsim_core.transport.tls import Identity
+
+    return grpc.secure_channel(target, Identity.load(tls).client_credentials(), options)
+
+
+def explain_unreachable(peer: str, details: str, *, tls: bool) -> PeerError:
+    """gRPC has one status for all of these, so only its wording tells them apart."""
+
+    def mentions(*phrases: str) -> bool:
+        return any(phrase in details.lower() for phrase in phrases)
+
+    if mentions("hostname verification", "not in peer certificate"):
+        cause = (
+            "the server's certificate is for other host names; "
+            "use one of those, or add this one with `qppda certs DIR --host NAME`"
+        )
+    elif mentions("certificate has expired"):
+        cause = "the server's certificate has expired; its owner must renew it and restart"
+    elif mentions("certificate_verify_failed"):
+        cause = (
+            "the server's certificate is not from the authority in your --tls folder; "
+            "ask the server's owner for a folder"
+        )
+    elif mentions("wrong_version_number"):
+        cause = "the server does not use TLS; leave out --tls, or start the server with it"
+    elif mentions("socket closed", "reset by peer", "broken pipe", "end of tcp", "handshake"):
+        cause = "the server hung up at once; " + (
+            "check that it uses TLS, and that your --tls folder is from its owner"
+            if tls
+            else "if it uses TLS, pass --tls DIR"
+        )
+    else:
+        return PeerError(f"cannot reach {peer}; check the address, or start the server")
+    return PeerError(f"cannot reach {peer}: {cause}")

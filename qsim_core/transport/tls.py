@@ -1,0 +1,140 @@
+"""A --tls folder: the authority's certificate, and one party's certificate and key.
+
+gRPC reports every fault in these as a failure to bind or connect, so they are checked here first.
+"""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import TypeVar
+
+import grpc
+from cryptography import x509
+from cryptography.exceptions import InvalidSignature, UnsupportedAlgorithm
+from cryptography.hazmat.primitives.asymmetric import ec, rsa
+from cryptography.hazmat.primitives.asymmetric.types import PrivateKeyTypes
+from cryptography.hazmat.primitives.serialization import load_pem_private_key
+from cryptography.x509.oid import ExtendedKeyUsageOID
+
+from qsim_core.errors import InputError
+
+AUTHORITY_FILE = "ca.pem"
+CERTIFICATE_FILE = "cert.pem"
+KEY_FILE = "key.pem"
+
+_Parsed = TypeVar("_Parsed")
+
+
+@dataclass(frozen=True)
+class Identity:
+    authority: bytes
+    certificate: bytes
+    key: bytes = field(repr=False)
+    expires: datetime
+    hosts: tuple[str, ...]
+
+    @classmethod
+    def load(cls, folder: str | os.PathLike[str], *, serving: bool = False) -> Identity:
+        path = Path(folder)
+        if not os.path.isdir(path):
+            raise InputError(f"--tls {path} is not a folder; make one with `qppda certs DIR`")
+        authority_pem, authorities = read_pem(
+            path / AUTHORITY_FILE, x509.load_pem_x509_certificates
+        )
+        certificate_pem, certificate = read_pem(
+            path / CERTIFICATE_FILE, x509.load_pem_x509_certificate
+        )
+        key_pem, key = read_pem(path / KEY_FILE, parse_key)
+        _check_key(key, certificate, path)
+        authority = _find_issuer(certificate, authorities, path)
+        _check_dates(authority, path / AUTHORITY_FILE, "make a new set with `qppda certs`")
+        _check_dates(certificate, path / CERTIFICATE_FILE, "renew it by rerunning `qppda certs`")
+        if serving and not _may_serve(certificate):
+            raise InputError(
+                f"{path} holds a client's certificate; give --tls the server's own folder"
+            )
+        expires = min(certificate.not_valid_after_utc, authority.not_valid_after_utc)
+        return cls(authority_pem, certificate_pem, key_pem, expires, hosts_of(certificate))
+
+    def server_credentials(self) -> grpc.ServerCredentials:
+        return grpc.ssl_server_credentials(
+            [(self.key, self.certificate)], self.authority, require_client_auth=True
+        )
+
+    def client_credentials(self) -> grpc.ChannelCredentials:
+        return grpc.ssl_channel_credentials(self.authority, self.key, self.certificate)
+
+
+def hosts_of(certificate: x509.Certificate) -> tuple[str, ...]:
+    """The host names and addresses under which a certificate may serve."""
+    try:
+        names = certificate.extensions.get_extension_for_class(x509.SubjectAlternativeName)
+    except x509.ExtensionNotFound:
+        return ()
+    return tuple(str(n.value) for n in names.value if isinstance(n, x509.DNSName | x509.IPAddress))
+
+
+def parse_key(pem: bytes) -> PrivateKeyTypes:
+    return load_pem_private_key(pem, None)
+
+
+def read_pem(path: Path, parse: Callable[[bytes], _Parsed]) -> tuple[bytes, _Parsed]:
+    try:
+        pem = path.read_bytes()
+        return pem, parse(pem)
+    except FileNotFoundError:
+        raise InputError(
+            f"{path} is missing; use one party's folder from `qppda certs DIR`, "
+            "such as DIR/alice or DIR/bob"
+        ) from None
+    except OSError as error:
+        raise InputError(f"cannot read {path} ({error.strerror}); check who owns it") from None
+    except (ValueError, TypeError, UnsupportedAlgorithm):
+        raise InputError(
+            f"{path} is damaged, or is not unencrypted PEM; restore it from a copy"
+        ) from None
+
+
+def _check_key(key: PrivateKeyTypes, certificate: x509.Certificate, folder: Path) -> None:
+    if key.public_key() != certificate.public_key():
+        raise InputError(
+            f"{folder / KEY_FILE} is not the key of {CERTIFICATE_FILE}; copy the whole folder again"
+        )
+    curve = key.curve.name if isinstance(key, ec.EllipticCurvePrivateKey) else None
+    if curve not in ("secp256r1", "secp384r1") and not isinstance(key, rsa.RSAPrivateKey):
+        raise InputError(f"gRPC cannot use the kind of key in {folder / KEY_FILE}; use P-256")
+
+
+def _find_issuer(
+    certificate: x509.Certificate, authorities: list[x509.Certificate], folder: Path
+) -> x509.Certificate:
+    for authority in authorities:
+        try:
+            certificate.verify_directly_issued_by(authority)
+        except (ValueError, TypeError, InvalidSignature):
+            continue
+        return authority
+    raise InputError(
+        f"{folder / CERTIFICATE_FILE} was not issued by {AUTHORITY_FILE}; "
+        "copy the whole folder again"
+    )
+
+
+def _check_dates(certificate: x509.Certificate, path: Path, remedy: str) -> None:
+    now = datetime.now(UTC)
+    if now > certificate.not_valid_after_utc:
+        raise InputError(f"{path} expired on {certificate.not_valid_after_utc:%Y-%m-%d}; {remedy}")
+    if now < certificate.not_valid_before_utc:
+        raise InputError(f"{path} is not valid yet; check this machine's clock")
+
+
+def _may_serve(certificate: x509.Certificate) -> bool:
+    try:
+        uses = certificate.extensions.get_extension_for_class(x509.ExtendedKeyUsage).value
+    except x509.ExtensionNotFound:
+        return True
+    return ExtendedKeyUsageOID.SERVER_AUTH in uses
