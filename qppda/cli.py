@@ -60,5 +60,15 @@ def certs(folder: Path, clients: tuple[str, ...], hosts: tuple[str, ...], days: 
     console.note(f"Give each party only its own folder. Keep {folder / 'ca'} to yourself.")
 
 
+@qppda.command()
+@click.argument("path", metavar="FILE", type=click.Path(dir_okay=False, path_type=Path))
+def sample(path: Path) -> None:
+    """Write the demo's 2,000 shop baskets to FILE, as CSV. Never overwrites."""
+    from qppda.sample import write_sample
+
+    write_sample(path)
+    console.note(f"{path} holds the sample, ready for `alice serve`.")
+
+
 def main() -> None:
     console.run(qppda)
