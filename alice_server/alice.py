@@ -6,11 +6,14 @@ import os
 import threading
 
 from alice_server.data.dataset import Dataset
+from alice_server.gate import Gate
+from alice_server.ledger import Ledger
 from alice_server.limits import Limits
+from alice_server.offer import Offer, describe
 from alice_server.perturb import distort
 from alice_server.protocol.database import build_table
 from alice_server.secret import find_secret, identify
-from alice_server.session import Offer, Session
+from alice_server.session import Session
 from qsim_core.coins import Coins
 from qsim_core.errors import InputError
 from qsim_core.perturbation import Perturbation
@@ -47,18 +50,25 @@ class Alice:
         secret = find_secret(state_dir, seed, must_last=perturbation is not None)
         if perturbation is not None:
             dataset = distort(dataset, perturbation, secret)
-        table = build_table(dataset, self._coins)
-        self._offer = Offer(
-            table,
-            dataset.rows,
-            dataset.items,
-            test_probability,
-            limits or Limits(),
-            identify(dataset, secret),
-            dataset.columns,
-            perturbation,
+        limits = limits or Limits()
+        welcome = describe(
+            dataset, test_probability, limits, identify(dataset, secret), perturbation
         )
+        self._offer = Offer(build_table(dataset, self._coins), welcome)
+        self._gate = Gate(limits, Ledger(state_dir))
 
     def open_session(self, client: str = ANONYMOUS) -> Responder:
         with self._lock:
-            return Session(self._offer, self._coins.spawn())
+            return Session(self._offer, self._gate, client, self._coins.spawn())
+
+    @property
+    def running(self) -> int:
+        """The batches under way."""
+        return self._gate.running
+
+    def drain(self) -> None:
+        """Start no more batches, and hold no client to blame for those that are cut short."""
+        self._gate.drain()
+
+    def close(self) -> None:
+        self._gate.ledger.close()

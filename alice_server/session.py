@@ -3,16 +3,22 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Mapping
 from dataclasses import dataclass
 
-from alice_server.limits import Limits
+from alice_server.gate import Gate, Job
+from alice_server.offer import Offer
 from alice_server.protocol.run import AliceRun
 from qsim_core.coins import Coins
-from qsim_core.errors import CheatingError, ProtocolError, RefusedError, RegisterError
-from qsim_core.perturbation import Perturbation
+from qsim_core.errors import (
+    BusyError,
+    CheatingError,
+    PeerError,
+    ProtocolError,
+    RefusedError,
+    RegisterError,
+)
+from qsim_core.events import log_event
 from qsim_core.proto.v1 import session_pb2 as wire
-from qsim_core.sim.table import Table
 from qsim_core.turns import AlicePlay, Turn
 from qsim_core.wire.messages import VERSION, as_failure, parse
 from qsim_core.wire.statevector import StatevectorEnd
@@ -21,34 +27,24 @@ from qsim_core.wire.tables import SharedTable
 log = logging.getLogger("alice")
 
 
-@dataclass(frozen=True)
-class Offer:
-    """What every connection is served."""
-
-    table: Table
-    rows: int
-    items: tuple[str, ...]
-    test_probability: float
-    limits: Limits
-    data_id: str
-    columns: Mapping[str, tuple[str, ...]]
-    perturbation: Perturbation | None
-
-
 @dataclass
 class _Batch:
     end: StatevectorEnd
+    run: AliceRun
     play: AlicePlay[Turn]
     turns: int = 0
 
 
 class Session:
-    def __init__(self, offer: Offer, coins: Coins) -> None:
+    def __init__(self, offer: Offer, gate: Gate, client: str, coins: Coins) -> None:
         self.finished = False
         self._offer = offer
+        self._gate = gate
+        self._client = client
         self._coins = coins
         self._table = SharedTable(offer.table)
         self._greeted = False
+        self._job: Job | None = None
         self._batch: _Batch | None = None
 
     def reply(self, message: bytes, /) -> bytes:
@@ -60,24 +56,23 @@ class Session:
         return answer.SerializeToString()
 
     def close(self) -> None:
-        self.finished, self._batch = True, None
+        self.finished = True
+        self._end_job("abandoned")
 
     def _answer(self, message: wire.BobMessage, answer: wire.AliceMessage) -> None:
         kind = message.WhichOneof("body")
+        is_idle = self._greeted and self._batch is None
         if kind == "move" and self._batch is not None:
             self._advance(self._batch, message.move, answer.turn)
         elif kind == "hello" and not self._greeted:
             self._greet(message.hello, answer.welcome)
-        elif kind == "start" and self._greeted and self._batch is None:
-            try:
-                self._admit(message.start)
-            except RefusedError as refusal:
-                answer.failure.CopyFrom(as_failure(refusal))
-            else:
-                self._start(message.start, answer.turn)
+        elif kind == "start" and is_idle:
+            self._start(message.start, answer)
+        elif kind == "account" and is_idle:
+            answer.account.spent_runs = self._gate.require_standing(self._client).spent_runs
         elif kind == "goodbye":
             answer.goodbye.SetInParent()
-            self.finished = True
+            self.close()
         else:
             raise ProtocolError(f"a message came out of turn ({kind or 'unknown kind'})")
 
@@ -87,44 +82,24 @@ class Session:
                 f"the client speaks protocol version {hello.version} and she speaks {VERSION}; "
                 "install the same release of qppda on both sides"
             )
-        offer = self._offer
+        account = self._gate.require_standing(self._client)
         self._greeted = True
-        welcome.version = VERSION
-        welcome.data_id = offer.data_id
-        if offer.perturbation is not None:
-            welcome.perturbation = offer.perturbation.kind
-            welcome.perturbation_rate = offer.perturbation.rate
-        welcome.rows = offer.rows
-        welcome.items.extend(offer.items)
-        for name, values in offer.columns.items():
-            welcome.columns.add(name=name, values=values)
-        welcome.test_probability = offer.test_probability
-        welcome.max_precision = offer.limits.max_precision
-        welcome.max_lanes = offer.limits.max_lanes
+        welcome.CopyFrom(self._offer.welcome)
+        welcome.client, welcome.account.spent_runs = self._client, account.spent_runs
 
-    def _admit(self, start: wire.Start) -> None:
-        limits = self._offer.limits
-        if not start.lanes or not start.control_qubits:
-            raise ProtocolError("a batch needs at least one lane and one control qubit")
-        if start.control_qubits > limits.max_precision:
-            raise RefusedError(
-                f"{start.control_qubits} control qubits are over her limit of "
-                f"{limits.max_precision}; lower --precision or --noise"
-            )
-        if start.lanes > limits.max_lanes:
-            raise RefusedError(
-                f"{start.lanes:,} lanes are over her limit of {limits.max_lanes:,}; "
-                "send smaller batches"
-            )
-
-    def _start(self, start: wire.Start, answer: wire.Turn) -> None:
-        offer = self._offer
+    def _start(self, start: wire.Start, answer: wire.AliceMessage) -> None:
+        try:
+            self._job = self._gate.admit(self._client, start.lanes, start.control_qubits)
+        except RefusedError as refusal:
+            if not isinstance(refusal, BusyError):
+                self._log("refused", refusal)
+            answer.failure.CopyFrom(as_failure(refusal))
+            return
+        table, probability = self._offer.table, self._offer.welcome.test_probability
         end = StatevectorEnd(start.lanes, self._table, self._coins, is_alice=True)
-        run = AliceRun(
-            end.lab, offer.table, start.control_qubits, offer.test_probability, self._coins
-        )
-        self._batch = _Batch(end, run.play())
-        self._write(self._batch, next(self._batch.play), answer)
+        run = AliceRun(end.lab, table, start.control_qubits, probability, self._coins)
+        self._batch = _Batch(end, run, run.play())
+        self._write(self._batch, next(self._batch.play), answer.turn)
 
     def _advance(self, batch: _Batch, move: wire.Move, answer: wire.Turn) -> None:
         if move.number != batch.turns:
@@ -132,19 +107,39 @@ class Session:
         try:
             turn = batch.play.send(batch.end.receive(move.hand_over))
         except StopIteration as stop:
-            turn, self._batch = stop.value, None
+            self._write(batch, stop.value, answer)
+            self._end_job("passed")
+            return
+        assert self._job is not None
+        self._gate.recheck(self._job)
         self._write(batch, turn, answer)
 
     def _write(self, batch: _Batch, turn: Turn, answer: wire.Turn) -> None:
         batch.turns += 1
         batch.end.write_turn(batch.turns, turn, answer)
 
+    def _end_job(self, verdict: str, reason: str = "") -> None:
+        job, batch = self._job, self._batch
+        self._job = self._batch = None
+        if job is not None:
+            self._gate.end(job, verdict, batch.run.tests.total() if batch else 0, reason)
+
     def _end_with(self, error: Exception) -> Exception:
-        self.close()
+        """A bad message ends a run unjudged just as a hang-up does, so it counts as one."""
+        self.finished = True
         if isinstance(error, RegisterError):
             error = ProtocolError(f"the registers that came back are unusable: {error}")
-        if isinstance(error, CheatingError | ProtocolError | RefusedError):
-            log.warning("ended a connection: %s", error)
+        if isinstance(error, CheatingError):
+            self._end_job("cheating", str(error))
+        elif isinstance(error, ProtocolError | RefusedError):
+            self._log("protocol_error" if isinstance(error, ProtocolError) else "refused", error)
+            self._end_job("abandoned")
+        elif isinstance(error, PeerError):
+            self._end_job("interrupted")
         else:
             log.error("ended a connection after an internal fault", exc_info=error)
+            self._end_job("abandoned")
         return error
+
+    def _log(self, event: str, error: Exception) -> None:
+        log_event(log, event, logging.WARNING, client=self._client, reason=str(error))

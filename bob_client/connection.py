@@ -13,6 +13,7 @@ from numpy.random import SeedSequence
 from bob_client.counting import CostMeter, Progress, count_queries
 from bob_client.info import Info, perturbation_caveat
 from bob_client.jobs.knowledge import Knowledge, Status
+from bob_client.line import Line
 from bob_client.mining.findings import Task
 from bob_client.mining.job import check_constraints, least_count, run_mining
 from bob_client.mining.request import Names, Share, exact_share, item_constraints, with_small_terms
@@ -29,6 +30,7 @@ from bob_client.settings import (
     DEFAULT_MAX_RULES,
     DEFAULT_MIN_CONFIDENCE,
     DEFAULT_NOISE,
+    DEFAULT_RETRIES,
     DEFAULT_RUNS,
     DEFAULT_SEARCH_DOUBT,
     checked_doubt,
@@ -46,28 +48,30 @@ _BOB_STREAM = 0xB0B  # an Alice with the same seed must not draw the same coins
 
 
 def connect(
-    address_or_alice: str | Host = DEFAULT_ADDRESS, *, seed: int | None = None
+    address_or_alice: str | Host = DEFAULT_ADDRESS,
+    *,
+    tls: str | os.PathLike[str] | None = None,
+    retries: int = DEFAULT_RETRIES,
+    seed: int | None = None,
 ) -> Connection:
     """Connect to a daemon at "HOST:PORT", or to an Alice in this process. Use it in a `with`.
 
+    `tls` is this client's folder from `qppda certs`. A lost link is tried `retries` times more.
     A seed makes Bob's choices repeat, and gives up their secrecy.
     """
     coins = Coins(
         None if seed is None else SeedSequence([whole_number("seed", seed, 0), _BOB_STREAM])
     )
-    link = _open_link(address_or_alice)
-    try:
-        return Connection(Runner(link, coins))
-    except BaseException:
-        link.close()
-        raise
+    open_link = partial(_open_link, address_or_alice, tls)
+    line = Line(open_link, coins.spawn(), whole_number("retries", retries, 0))
+    return Connection(Runner(line, coins))
 
 
-def _open_link(address_or_alice: str | Host) -> Link:
+def _open_link(address_or_alice: str | Host, tls: str | os.PathLike[str] | None) -> Link:
     if isinstance(address_or_alice, str):
         from qsim_core.transport.client import GrpcLink  # in-memory users never load gRPC
 
-        return GrpcLink(address_or_alice)
+        return GrpcLink(address_or_alice, tls=tls)
     if not hasattr(address_or_alice, "open_session"):
         raise InputError(
             f"cannot connect to a value of type {type(address_or_alice).__name__}; "
@@ -94,7 +98,7 @@ class Connection:
 
     def info(self) -> Info:
         """What Alice publishes: her table's shape, its item names and her limits."""
-        return self._runner.info
+        return self._runner.line.refresh()
 
     def count(
         self,
@@ -168,7 +172,7 @@ class Connection:
         A share is exact: 0.05, "5%" and "1/20" are the same. A job that stops early raises
         `IncompleteError`, or KeyboardInterrupt, with `.partial` and `.save(path)`.
         """
-        meter, info = CostMeter(self._runner), self.info()
+        meter, info = CostMeter(self._runner), self._runner.info
         confidence = exact_share("--min-confidence", min_confidence)
         named = {
             "require": require,
@@ -265,5 +269,5 @@ class Connection:
         return search(self._runner, query, self._catalogue.resolve(query), method, doubt, progress)
 
     def _note_perturbation(self) -> None:
-        if caveat := perturbation_caveat(self.info()):
+        if caveat := perturbation_caveat(self._runner.info):
             logging.getLogger("bob_client").warning("%s", caveat)

@@ -11,7 +11,7 @@ from bob_client.info import Info
 from bob_client.protocol.run import BobRun
 from qsim_core.coins import Coins
 from qsim_core.columns import item_name
-from qsim_core.errors import InputError, PeerError, ProtocolError, QppdaError
+from qsim_core.errors import BusyError, InputError, PeerError, ProtocolError, QppdaError
 from qsim_core.lab import Lab, Registers
 from qsim_core.perturbation import Perturbation
 from qsim_core.proto.v1 import session_pb2 as wire
@@ -40,12 +40,12 @@ class Conversation:
         self._coins = coins
         self._traffic = traffic
         self._table = SharedTable()
-        self._is_open = True
+        self.is_open = True
         try:
             hello = wire.BobMessage(hello=wire.Hello(version=VERSION))
             self.info = _read_welcome(self._exchange(hello, "welcome").welcome)
         except BaseException:
-            self._hang_up()
+            self.hang_up()
             raise
 
     def play(
@@ -60,10 +60,11 @@ class Conversation:
         end = StatevectorEnd(lanes, self._table, self._coins, is_alice=False)
         play, traffic = make_run(end.lab, shape).play(), self._traffic
         next(play)
+        runs_before = traffic.runs
         start = wire.Start(lanes=lanes, control_qubits=control_qubits)
-        answer = self._exchange(wire.BobMessage(start=start), "turn").turn
-        traffic.runs += lanes
         try:
+            answer = self._exchange(wire.BobMessage(start=start), "turn").turn
+            traffic.runs += lanes
             while True:
                 turn = end.read_turn(answer)
                 traffic.qubits_sent += _qubits(turn.registers)
@@ -78,22 +79,30 @@ class Conversation:
         except StopIteration as stop:
             result: Result = stop.value
             return result
+        except BusyError:
+            if traffic.runs > runs_before:
+                self.hang_up()
+                raise ProtocolError("Alice asked for a wait in the middle of a run") from None
+            raise
         except BaseException:
-            self._hang_up()  # A batch that was cut short cannot be taken up again.
+            self.hang_up()  # A batch that was cut short cannot be taken up again.
             raise
 
+    def spent_runs(self) -> int:
+        return self._exchange(wire.BobMessage(account=wire.Account()), "account").account.spent_runs
+
     def close(self) -> None:
-        if self._is_open:
+        if self.is_open:
             with suppress(QppdaError):
                 self._exchange(wire.BobMessage(goodbye=wire.Goodbye()), "goodbye")
-        self._hang_up()
+        self.hang_up()
 
-    def _hang_up(self) -> None:
-        self._is_open = False
+    def hang_up(self) -> None:
+        self.is_open = False
         self._link.close()
 
     def _exchange(self, message: wire.BobMessage, expected: str) -> wire.AliceMessage:
-        if not self._is_open:
+        if not self.is_open:
             raise PeerError("the connection is closed; connect again")
         sent = message.SerializeToString()
         received = self._link.exchange(sent)
@@ -133,6 +142,9 @@ def _read_welcome(welcome: wire.Welcome) -> Info:
         max_precision=welcome.max_precision,
         max_lanes=welcome.max_lanes,
         data_id=welcome.data_id,
+        client=welcome.client,
+        budget=welcome.budget if welcome.HasField("budget") else None,
+        spent_runs=welcome.account.spent_runs,
         perturbation=_read_perturbation(welcome),
         columns=_read_columns(welcome),
     )

@@ -12,7 +12,7 @@ from bob_client.query import Catalogue, Conjunction, Query
 from bob_client.results import Cost, CountReport, CountResult
 from bob_client.runner import Runner
 from bob_client.settings import MAX_NOISE, MAX_RUNS_PER_JOB, choose_precision, whole_number
-from qsim_core.errors import InputError
+from qsim_core.errors import InputError, RefusedError
 
 Progress = Callable[[float], None]
 
@@ -94,6 +94,12 @@ def count_queries(
             f"{MAX_RUNS_PER_JOB:,}; ask for fewer runs or fewer queries"
         )
     precision = choose_precision(precision, noise, info.max_precision)
+    left = runner.line.refresh().runs_left
+    if left is not None and runs * len(wanted) > left:
+        raise RefusedError(
+            f"this job needs {runs * len(wanted):,} runs, and the budget has {left:,} left; "
+            "ask for fewer runs or queries, or ask Alice for a larger --budget"
+        )
     advance = None if progress is None else lambda done: progress(done * len(found) / len(wanted))
     gather(runner, [each for each in wanted for _ in range(runs)], precision, noise, advance)
 

@@ -20,6 +20,15 @@ class Info:
     columns: Mapping[str, tuple[str, ...]] = field(default_factory=dict, hash=False)
     """Each column's values, each of them an item `column=value`. Empty for basket data."""
     perturbation: Perturbation | None = None
+    client: str = ""
+    """The name by which Alice knows this client."""
+    budget: int | None = None
+    spent_runs: int = 0
+
+    @property
+    def runs_left(self) -> int | None:
+        """None if there is no budget."""
+        return None if self.budget is None else max(0, self.budget - self.spent_runs)
 
     @property
     def address_qubits(self) -> int:

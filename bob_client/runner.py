@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bob_client.conversation import Conversation, Traffic
+from bob_client.info import Info
+from bob_client.line import Line
 from bob_client.protocol.counting import CountingRun, patterns_of
 from bob_client.protocol.decoys import Decoys
 from bob_client.protocol.noise import draw_strategy
@@ -19,7 +20,6 @@ from qsim_core.errors import RefusedError
 from qsim_core.lab import Lab
 from qsim_core.sim.bits import word_count
 from qsim_core.sim.form import MAX_STATE_BYTES
-from qsim_core.transport.link import Link
 from qsim_core.turns import Shape
 
 _MOST_LANES = 1 << 14
@@ -35,12 +35,15 @@ class Batch(NamedTuple):
 
 
 class Runner:
-    def __init__(self, link: Link, coins: Coins) -> None:
-        self.traffic = Traffic()
+    def __init__(self, line: Line, coins: Coins) -> None:
+        self.line = line
+        self.traffic = line.traffic
         self.coins = coins
-        self.conversation = Conversation(link, coins.spawn(), self.traffic)
-        self.info = self.conversation.info
         self.decoys = Decoys(len(self.info.items), coins)
+
+    @property
+    def info(self) -> Info:
+        return self.line.info
 
     def sample(
         self,
@@ -63,11 +66,11 @@ class Runner:
             chosen = functions[start : start + self._lanes_that_fit(functions, start, qubits)]
             shifts = None if shifted is None else shifted[start : start + len(chosen)]
             make_run = partial(self._counting_run, chosen, shifts, precision, noise)
-            yield Batch(start, *self.conversation.play(len(chosen), qubits, make_run, progress))
+            yield Batch(start, *self.line.play(len(chosen), qubits, make_run, progress))
             start += len(chosen)
 
     def close(self) -> None:
-        self.conversation.close()
+        self.line.close()
 
     def _counting_run(
         self,
@@ -85,9 +88,10 @@ class Runner:
         self, functions: Sequence[Sequence[Conjunction]], start: int, qubits: int
     ) -> int:
         """Each distinct function costs a bit for each row, and each lane a few data words."""
-        info = self.info
+        info = self.line.refresh()
         most = min(
             info.max_lanes,
+            info.runs_left or info.max_lanes,  # With none left, let Alice refuse.
             _MOST_LANES,
             max(1, _MOST_STRATEGY_ENTRIES >> qubits),
             max(1, MAX_STATE_BYTES // (16 * 8 * (word_count(info.data_qubits) + 8))),

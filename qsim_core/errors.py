@@ -29,6 +29,10 @@ class RefusedError(QppdaError):
     exit_code = 4
 
 
+class BusyError(RefusedError):
+    """The same request may succeed when others have finished."""
+
+
 class StateTooLargeError(RefusedError):
     """An operation would take a simulated state past its size limit."""
 

@@ -2,9 +2,12 @@
 
 import click
 
+from alice_server.cli.clients import ban, clients, unban
+from alice_server.cli.health import health
 from alice_server.cli.inspect import inspect
 from alice_server.cli.serve import serve
 from qsim_core import console
+from qsim_core.daemon.settings import Settings
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
@@ -13,8 +16,18 @@ def alice() -> None:
     """The data owner: answer counting queries without being told what they ask."""
 
 
+alice.add_command(ban)
+alice.add_command(clients)
+alice.add_command(unban)
 alice.add_command(inspect)
 alice.add_command(serve)
+alice.add_command(health)
+
+_settings = Settings(serve, "QPPDA_ALICE", paths=("data", "state-dir", "tls"))
+_settings.apply(serve)
+_settings.apply(health, {"server": "listen", "tls": "tls"})
+for _command in (clients, ban, unban):
+    _settings.apply(_command, {"state-dir": "state-dir"})
 
 
 def main() -> None:

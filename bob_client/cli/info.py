@@ -21,7 +21,7 @@ def info(list_items: bool, server: Server, as_json: bool) -> None:
         published = alice.info()
     if as_json:
         widths = {"address_qubits": published.address_qubits, "data_qubits": published.data_qubits}
-        print_json(asdict(published) | widths)
+        print_json(asdict(published) | widths | {"runs_left": published.runs_left})
         return
     if list_items:
         for name in published.items:
@@ -37,6 +37,10 @@ def info(list_items: bool, server: Server, as_json: bool) -> None:
         "test probability": f"{published.test_probability:g}",
         "max precision": f"{published.max_precision}, confusing qubits included",
         "max lanes": f"{published.max_lanes:,}",
+        "client": plain(published.client),
+        "budget": "no limit"
+        if published.budget is None
+        else f"{published.runs_left:,} of {published.budget:,} runs left",
     }
     if published.perturbation is not None:
         facts["perturbation"] = str(published.perturbation)

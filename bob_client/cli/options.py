@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from bob_client.settings import DEFAULT_NOISE, MAX_NOISE
+from bob_client.settings import DEFAULT_NOISE, DEFAULT_RETRIES, MAX_NOISE
 from qsim_core.console import note
 from qsim_core.transport.address import DEFAULT_ADDRESS
 
@@ -22,12 +22,14 @@ class Server:
     """How to reach Alice. A command connects only once it has checked its own input."""
 
     address: str
+    tls: str | None
+    retries: int
     seed: int | None
 
     def connect(self) -> Connection:
         from bob_client.connection import connect
 
-        connection = connect(self.address, seed=self.seed)
+        connection = connect(self.address, tls=self.tls, retries=self.retries, seed=self.seed)
         if self.seed is not None:
             note("--seed makes Bob's choices repeat, and gives up their secrecy.")
         return connection
@@ -43,6 +45,15 @@ def server_options(command: Callable[..., None]) -> Callable[..., None]:
         metavar="HOST:PORT",
         help="Where Alice listens.",
     )
+    @click.option("--tls", metavar="DIR", help="This client's folder from `qppda certs`.")
+    @click.option(
+        "--retries",
+        type=click.IntRange(min=0),
+        default=DEFAULT_RETRIES,
+        show_default=True,
+        metavar="N",
+        help="How often to reconnect when the link breaks in mid-job.",
+    )
     @click.option(
         "--seed",
         type=click.IntRange(min=0),
@@ -50,8 +61,10 @@ def server_options(command: Callable[..., None]) -> Callable[..., None]:
         help="Repeat Bob's random choices, for experiments. Gives up their secrecy.",
     )
     @functools.wraps(command)
-    def with_server(server: str, seed: int | None, **others: Any) -> None:
-        command(server=Server(server, seed), **others)
+    def with_server(
+        server: str, tls: str | None, retries: int, seed: int | None, **others: Any
+    ) -> None:
+        command(server=Server(server, tls, retries, seed), **others)
 
     return with_server
 

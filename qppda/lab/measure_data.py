@@ -45,9 +45,9 @@ class _MeasureData(BobRun[None]):
         self.lab.discard(*first, *second)
 
 
-def cheat_until_caught(address: str, seed: int | None = None) -> Caught:
+def cheat_until_caught(address: str, seed: int | None = None, tls: str | None = None) -> Caught:
     words: list[int] = []
-    conversation = Conversation(GrpcLink(address), Coins(seed), Traffic())
+    conversation = Conversation(GrpcLink(address, tls=tls), Coins(seed), Traffic())
     items = conversation.info.items
     try:
         for _ in range(_MOST_RUNS):

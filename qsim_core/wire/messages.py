@@ -7,14 +7,25 @@ from typing import TypeVar
 from google.protobuf.message import DecodeError, Message
 
 from qsim_core.console import plain
-from qsim_core.errors import CheatingError, ProtocolError, QppdaError, RefusedError
+from qsim_core.errors import (
+    BusyError,
+    CheatingError,
+    PeerError,
+    ProtocolError,
+    QppdaError,
+    RefusedError,
+)
 from qsim_core.proto.v1.session_pb2 import Failure
+from qsim_core.wire.fields import check_field_count
 
 VERSION = 1
 
 _LONGEST_REASON = 500
+# A subclass comes before its base.
 _ERRORS: dict[Failure.Kind.ValueType, type[QppdaError]] = {
     Failure.KIND_PROTOCOL: ProtocolError,
+    Failure.KIND_UNAVAILABLE: PeerError,
+    Failure.KIND_BUSY: BusyError,
     Failure.KIND_REFUSED: RefusedError,
     Failure.KIND_CHEATING: CheatingError,
 }
@@ -24,6 +35,7 @@ AnyMessage = TypeVar("AnyMessage", bound=Message)
 
 def parse(kind: type[AnyMessage], data: bytes) -> AnyMessage:
     try:
+        check_field_count(kind.DESCRIPTOR, data)
         return kind.FromString(data)
     except (DecodeError, UnicodeDecodeError):
         raise ProtocolError(

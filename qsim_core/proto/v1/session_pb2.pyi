@@ -69,6 +69,7 @@ class BobMessage(_message.Message):
     START_FIELD_NUMBER: _builtins.int
     MOVE_FIELD_NUMBER: _builtins.int
     GOODBYE_FIELD_NUMBER: _builtins.int
+    ACCOUNT_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def hello(self) -> Global___Hello: ...
     @_builtins.property
@@ -77,6 +78,10 @@ class BobMessage(_message.Message):
     def move(self) -> Global___Move: ...
     @_builtins.property
     def goodbye(self) -> Global___Goodbye: ...
+    @_builtins.property
+    def account(self) -> Global___Account:
+        """Between batches: asks for his account. Its fields are not read."""
+
     def __init__(
         self,
         *,
@@ -84,12 +89,13 @@ class BobMessage(_message.Message):
         start: Global___Start | None = ...,
         move: Global___Move | None = ...,
         goodbye: Global___Goodbye | None = ...,
+        account: Global___Account | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["body", b"body", "goodbye", b"goodbye", "hello", b"hello", "move", b"move", "start", b"start"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "body", b"body", "goodbye", b"goodbye", "hello", b"hello", "move", b"move", "start", b"start"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["body", b"body", "goodbye", b"goodbye", "hello", b"hello", "move", b"move", "start", b"start"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "body", b"body", "goodbye", b"goodbye", "hello", b"hello", "move", b"move", "start", b"start"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_body: _TypeAlias = _typing.Literal["hello", "start", "move", "goodbye"]  # noqa: Y015
+    _WhichOneofReturnType_body: _TypeAlias = _typing.Literal["hello", "start", "move", "goodbye", "account"]  # noqa: Y015
     _WhichOneofArgType_body: _TypeAlias = _typing.Literal["body", b"body"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_body) -> _WhichOneofReturnType_body | None: ...
 
@@ -103,6 +109,7 @@ class AliceMessage(_message.Message):
     TURN_FIELD_NUMBER: _builtins.int
     FAILURE_FIELD_NUMBER: _builtins.int
     GOODBYE_FIELD_NUMBER: _builtins.int
+    ACCOUNT_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def welcome(self) -> Global___Welcome: ...
     @_builtins.property
@@ -111,6 +118,8 @@ class AliceMessage(_message.Message):
     def failure(self) -> Global___Failure: ...
     @_builtins.property
     def goodbye(self) -> Global___Goodbye: ...
+    @_builtins.property
+    def account(self) -> Global___Account: ...
     def __init__(
         self,
         *,
@@ -118,12 +127,13 @@ class AliceMessage(_message.Message):
         turn: Global___Turn | None = ...,
         failure: Global___Failure | None = ...,
         goodbye: Global___Goodbye | None = ...,
+        account: Global___Account | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["body", b"body", "failure", b"failure", "goodbye", b"goodbye", "turn", b"turn", "welcome", b"welcome"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "body", b"body", "failure", b"failure", "goodbye", b"goodbye", "turn", b"turn", "welcome", b"welcome"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["body", b"body", "failure", b"failure", "goodbye", b"goodbye", "turn", b"turn", "welcome", b"welcome"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "body", b"body", "failure", b"failure", "goodbye", b"goodbye", "turn", b"turn", "welcome", b"welcome"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_body: _TypeAlias = _typing.Literal["welcome", "turn", "failure", "goodbye"]  # noqa: Y015
+    _WhichOneofReturnType_body: _TypeAlias = _typing.Literal["welcome", "turn", "failure", "goodbye", "account"]  # noqa: Y015
     _WhichOneofArgType_body: _TypeAlias = _typing.Literal["body", b"body"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_body) -> _WhichOneofReturnType_body | None: ...
 
@@ -163,6 +173,9 @@ class Welcome(_message.Message):
     COLUMNS_FIELD_NUMBER: _builtins.int
     PERTURBATION_FIELD_NUMBER: _builtins.int
     PERTURBATION_RATE_FIELD_NUMBER: _builtins.int
+    CLIENT_FIELD_NUMBER: _builtins.int
+    BUDGET_FIELD_NUMBER: _builtins.int
+    ACCOUNT_FIELD_NUMBER: _builtins.int
     version: _builtins.int
     rows: _builtins.int
     """Real rows, without padding."""
@@ -174,6 +187,10 @@ class Welcome(_message.Message):
     perturbation: _builtins.str
     """How the table was distorted: "flip", "replace" or "swap", and at what rate. Empty if not."""
     perturbation_rate: _builtins.float
+    client: _builtins.str
+    """The name by which Alice knows this client."""
+    budget: _builtins.int
+    """The runs that a client may start in all. Absent if there is no limit."""
     @_builtins.property
     def items(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Item i is data qubit i. One more qubit after them marks real rows."""
@@ -182,6 +199,8 @@ class Welcome(_message.Message):
     def columns(self) -> _containers.RepeatedCompositeFieldContainer[Global___PublishedColumn]:
         """In the table's order. Empty for basket data."""
 
+    @_builtins.property
+    def account(self) -> Global___Account: ...
     def __init__(
         self,
         *,
@@ -195,14 +214,38 @@ class Welcome(_message.Message):
         columns: _abc.Iterable[Global___PublishedColumn] | None = ...,
         perturbation: _builtins.str = ...,
         perturbation_rate: _builtins.float = ...,
+        client: _builtins.str = ...,
+        budget: _builtins.int | None = ...,
+        account: Global___Account | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_budget", b"_budget", "account", b"account", "budget", b"budget"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_budget", b"_budget", "account", b"account", "budget", b"budget", "client", b"client", "columns", b"columns", "data_id", b"data_id", "items", b"items", "max_lanes", b"max_lanes", "max_precision", b"max_precision", "perturbation", b"perturbation", "perturbation_rate", b"perturbation_rate", "rows", b"rows", "test_probability", b"test_probability", "version", b"version"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__budget: _TypeAlias = _typing.Literal["budget"]  # noqa: Y015
+    _WhichOneofArgType__budget: _TypeAlias = _typing.Literal["_budget", b"_budget"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__budget) -> _WhichOneofReturnType__budget | None: ...
+
+Global___Welcome: _TypeAlias = Welcome  # noqa: Y015
+
+@_typing.final
+class Account(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SPENT_RUNS_FIELD_NUMBER: _builtins.int
+    spent_runs: _builtins.int
+    def __init__(
+        self,
+        *,
+        spent_runs: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["columns", b"columns", "data_id", b"data_id", "items", b"items", "max_lanes", b"max_lanes", "max_precision", b"max_precision", "perturbation", b"perturbation", "perturbation_rate", b"perturbation_rate", "rows", b"rows", "test_probability", b"test_probability", "version", b"version"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["spent_runs", b"spent_runs"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
-Global___Welcome: _TypeAlias = Welcome  # noqa: Y015
+Global___Account: _TypeAlias = Account  # noqa: Y015
 
 @_typing.final
 class PublishedColumn(_message.Message):
@@ -334,6 +377,10 @@ class Failure(_message.Message):
         """A test failed. Ends the connection."""
         KIND_INTERNAL: Failure._Kind.ValueType  # 4
         """Alice's own fault; the details are in her log. Ends the connection."""
+        KIND_BUSY: Failure._Kind.ValueType  # 5
+        """The client's other connections hold his lanes. He may send the Start again."""
+        KIND_UNAVAILABLE: Failure._Kind.ValueType  # 6
+        """Alice is stopping, or has lost something that she needs. Ends the connection."""
 
     class Kind(_Kind, metaclass=_KindEnumTypeWrapper): ...
     KIND_UNSPECIFIED: Failure.Kind.ValueType  # 0
@@ -345,6 +392,10 @@ class Failure(_message.Message):
     """A test failed. Ends the connection."""
     KIND_INTERNAL: Failure.Kind.ValueType  # 4
     """Alice's own fault; the details are in her log. Ends the connection."""
+    KIND_BUSY: Failure.Kind.ValueType  # 5
+    """The client's other connections hold his lanes. He may send the Start again."""
+    KIND_UNAVAILABLE: Failure.Kind.ValueType  # 6
+    """Alice is stopping, or has lost something that she needs. Ends the connection."""
 
     KIND_FIELD_NUMBER: _builtins.int
     REASON_FIELD_NUMBER: _builtins.int

@@ -1,0 +1,89 @@
+"""`alice clients`, `ban` and `unban`. They work on the ledger, whether or not Alice runs."""
+
+from __future__ import annotations
+
+import json
+import math
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import asdict
+from pathlib import Path
+
+import click
+
+from alice_server.ledger import FILE_NAME, Account, Ledger
+from qsim_core.console import note, plain
+from qsim_core.errors import InputError
+
+state_dir_option = click.option(
+    "--state-dir", metavar="DIR", help="The folder that `alice serve` keeps her ledger in."
+)
+
+
+@click.command()
+@state_dir_option
+@click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+def clients(state_dir: str | None, as_json: bool) -> None:
+    """List each client's spent and abandoned runs, and his standing."""
+    with _ledger(state_dir) as ledger:
+        accounts = ledger.accounts()
+    if as_json:
+        print(json.dumps({"clients": [asdict(account) for account in accounts]}))
+        return
+    width = max([len("client"), *(len(plain(account.name)) for account in accounts)])
+    print(f"{'client':<{width}}  spent runs  abandoned runs  standing")
+    for account in accounts:
+        print(
+            f"{plain(account.name):<{width}}  {account.spent_runs:>10,}  "
+            f"{account.abandoned_runs:>14,}  {_standing(account)}"
+        )
+
+
+@click.command()
+@click.argument("name")
+@state_dir_option
+def ban(name: str, state_dir: str | None) -> None:
+    """Refuse client NAME from now on, and stop his runs."""
+    with _ledger(state_dir) as ledger:
+        if all(account.name != name for account in ledger.accounts()):
+            note(f"No client named {name!r} has run anything yet; check the spelling.")
+        if ledger.account(name).ban is None:
+            ledger.ban(name, "by the owner")
+    print(f"{plain(name)} is banned")
+
+
+@click.command()
+@click.argument("name")
+@state_dir_option
+def unban(name: str, state_dir: str | None) -> None:
+    """Lift the ban or suspension of client NAME."""
+    with _ledger(state_dir) as ledger:
+        if all(account.name != name for account in ledger.accounts()):
+            raise InputError(f"the ledger has no client {name!r}; `alice clients` lists them")
+        ledger.unban(name)
+    print(f"{plain(name)} is admitted")
+
+
+@contextmanager
+def _ledger(state_dir: str | None) -> Iterator[Ledger]:
+    if state_dir is None:
+        raise InputError(
+            "give the --state-dir that Alice serves with; without one, her ledger is in memory "
+            "and a restart clears it"
+        )
+    if not Path(state_dir, FILE_NAME).exists():
+        raise InputError(f"{state_dir} holds no ledger; give the --state-dir of `alice serve`")
+    try:
+        with closing(Ledger(state_dir)) as ledger:
+            yield ledger
+    except sqlite3.Error as error:
+        raise InputError(f"cannot use the ledger in {state_dir} ({error}); check it") from None
+
+
+def _standing(account: Account) -> str:
+    if account.ban is not None:
+        return f"banned ({plain(account.ban)})"
+    if account.suspension_left:
+        return f"suspended for {math.ceil(account.suspension_left / 60)} min"
+    return "admitted"
