@@ -1,25 +1,25 @@
 """`alice serve`."""
 
+import logging
+from contextlib import closing
 from typing import Any
 
 import click
 
 from alice_server.cli.reading_options import describe_origin, reading_options
 from alice_server.limits import Limits
-from qsim_core.console import plain
-from qsim_core.errors import InputError
-from qsim_core.transport.address import DEFAULT_ADDRESS, Address
+from qsim_core.daemon.options import DaemonOptions, daemon_options
+from qsim_core.events import log_event
+from qsim_core.transport.address import DEFAULT_ADDRESS
+from qsim_core.transport.settings import ALICE_SERVICE
+
+log = logging.getLogger("alice")
 
 
 @click.command()
 @click.argument("data")
 @reading_options
-@click.option(
-    "--listen",
-    default=DEFAULT_ADDRESS,
-    metavar="HOST:PORT",
-    help="Where to listen. Port 0 picks a free one.",
-)
+@daemon_options(DEFAULT_ADDRESS)
 @click.option(
     "--test-probability",
     default=0.05,
@@ -36,7 +36,16 @@ from qsim_core.transport.address import DEFAULT_ADDRESS, Address
     "--max-lanes",
     default=Limits().max_lanes,
     metavar="L",
-    help="The most runs that a connection may have under way at once.",
+    help="The most runs that a client may have under way at once.",
+)
+@click.option(
+    "--budget", type=int, metavar="RUNS", help="The runs that each client may start in all."
+)
+@click.option(
+    "--max-abandoned",
+    default=Limits().max_abandoned,
+    metavar="N",
+    help="Suspend a client who breaks off this many batches within an hour.",
 )
 @click.option(
     "--seed",
@@ -47,42 +56,37 @@ from qsim_core.transport.address import DEFAULT_ADDRESS, Address
 @click.option(
     "--state-dir",
     metavar="DIR",
-    help="A folder for what must outlast a restart. Without it, her key is kept in "
-    "$XDG_STATE_HOME/qppda.",
+    help="A folder for what must outlast a restart. Without it, budgets and bans are "
+    "forgotten, and her key is kept in $XDG_STATE_HOME/qppda.",
 )
 @click.option(
     "--perturb",
     metavar="KIND:RATE",
     help="Serve a distorted table: flip, replace or swap, as in flip:0.02.",
 )
-@click.option("--tls", metavar="DIR", help="Her folder from `qppda certs`.")
-@click.option("--insecure", is_flag=True, help="Allow listening beyond loopback, unencrypted.")
 def serve(
     data: str,
-    listen: str,
+    daemon: DaemonOptions,
     test_probability: float,
     max_precision: int,
     max_lanes: int,
+    budget: int | None,
+    max_abandoned: int,
     seed: int | None,
     state_dir: str | None,
     perturb: str | None,
-    tls: str | None,
-    insecure: bool,
     **reading: Any,
 ) -> None:
     """Serve DATA until stopped. `alice inspect DATA` shows how it is read."""
-    address = Address.parse(listen)
-    if not address.is_loopback and not insecure and tls is None:
-        raise InputError(
-            f"anyone who can reach {address} could read the whole table; "
-            "listen on 127.0.0.1, or accept that with --insecure"
-        )
-    limits = Limits(max_precision=max_precision, max_lanes=max_lanes)
+    limits = Limits(
+        max_precision=max_precision, max_lanes=max_lanes, budget=budget, max_abandoned=max_abandoned
+    )
 
-    from alice_server import daemon
     from alice_server.alice import Alice
     from alice_server.data import read_dataset
+    from qsim_core.daemon.lifecycle import Daemon
 
+    process = Daemon(daemon, ALICE_SERVICE, log)
     dataset = read_dataset(data, **reading)
     owner = Alice(
         dataset,
@@ -92,14 +96,23 @@ def serve(
         state_dir=state_dir,
         perturb=perturb,
     )
-    layout = f" in {len(dataset.columns):,} columns" if dataset.columns else ""
     notices = [
-        f"serving {data}: {dataset.rows:,} rows, {len(dataset.items):,} items{layout}",
         f"read as {describe_origin(dataset.origin)}",
-        *map(plain, dataset.notes),
-        "this is a simulation: a modified client can read the whole table",
+        *dataset.notes,
+        "this is a simulation: any admitted client can read the whole table",
     ]
+    if state_dir is None:
+        notices.append("without --state-dir, a restart clears all spent runs and bans")
     if seed is not None:
         notices.append("--seed makes every secret choice predictable; use it for experiments only")
-    daemon.log_to_stderr()
-    daemon.serve(owner, address, notices, tls)
+
+    def announce() -> None:
+        allowance = {} if budget is None else {"budget": budget}
+        log_event(
+            log, "serving", data=data, rows=dataset.rows, items=len(dataset.items), **allowance
+        )
+        for notice in notices:
+            log_event(log, "notice", text=notice)
+
+    with closing(owner):
+        process.serve(owner, announce)

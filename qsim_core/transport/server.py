@@ -7,11 +7,15 @@ import threading
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from functools import partial
 from typing import Self
+from urllib.parse import unquote
 
 import grpc
+from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 
 from qsim_core.errors import InputError, ProtocolError, RefusedError
+from qsim_core.events import log_event
 from qsim_core.transport import frames
 from qsim_core.transport.address import Address
 from qsim_core.transport.link import ANONYMOUS, Host
@@ -20,6 +24,7 @@ from qsim_core.transport.watchdog import Timer, watch
 
 # Threads beyond the client limit, so that a surplus client is refused and not left waiting.
 _SPARE_THREADS = 8
+_HEALTH_THREADS = 4
 # A client that hangs up and calls again at once may arrive before its old place is free.
 _PLACE_WAIT_SECONDS = 0.25
 # gRPC loses a status whose details are long.
@@ -44,18 +49,37 @@ class GrpcServer:
         self._log = log or logging.getLogger(__name__)
         self._places = threading.BoundedSemaphore(self._limits.max_clients)
         self._threads = ThreadPoolExecutor(self._limits.max_clients + _SPARE_THREADS, "session")
+        self._waiting = threading.BoundedSemaphore(_SPARE_THREADS // 2)
+        self._answering: set[Timer] = set()
+        self._health_threads = ThreadPoolExecutor(_HEALTH_THREADS, "health")
+
+        # Sessions get a pool of their own, so that health checks never queue behind them.
+        serve = partial(self._serve)
+        serve.experimental_thread_pool = self._threads  # type: ignore[attr-defined]
         methods: dict[str, grpc.RpcMethodHandler[bytes, bytes]] = {
-            METHOD: grpc.stream_stream_rpc_method_handler(self._serve)
+            METHOD: grpc.stream_stream_rpc_method_handler(serve)
         }
         handler = grpc.method_handlers_generic_handler(service, methods)
-        self._server = grpc.server(self._threads, [handler], options=SERVER_OPTIONS)
+        self._server = grpc.server(self._health_threads, [handler], options=SERVER_OPTIONS)
+        self._health = health.HealthServicer()
+        self._health.set(service, health_pb2.HealthCheckResponse.SERVING)
+        health_pb2_grpc.add_HealthServicer_to_server(self._health, self._server)
         self.address = Address(listen.host, _bind(self._server, listen, credentials))
         self._server.start()
+
+    @property
+    def is_answering(self) -> bool:
+        """Whether some answer is being worked out or sent."""
+        return bool(self._answering)
+
+    def report_not_serving(self) -> None:
+        self._health.enter_graceful_shutdown()
 
     def stop(self, grace_seconds: float = 0.0) -> None:
         """Take no new clients, cut off the others after the grace, and close every responder."""
         self._server.stop(grace_seconds).wait()
         self._threads.shutdown()
+        self._health_threads.shutdown()
 
     def __enter__(self) -> Self:
         return self
@@ -64,28 +88,30 @@ class GrpcServer:
         self.stop()
 
     def _serve(self, incoming: Iterator[bytes], context: grpc.ServicerContext) -> Iterator[bytes]:
-        peer = context.peer()
-        if not self._places.acquire(timeout=_PLACE_WAIT_SECONDS):
-            full = f"all {self._limits.max_clients} places for clients are taken; try again later"
-            self._log.warning("refused %s: %s", peer, full)
-            context.abort(grpc.StatusCode.RESOURCE_EXHAUSTED, full)
+        client, peer = _client_name(context), unquote(context.peer())
+
+        def warn(event: str, reason: str) -> None:
+            log_event(self._log, event, logging.WARNING, client=client, peer=peer, reason=reason)
 
         def drop_idle() -> None:
-            self._log.warning("dropped %s: idle for too long", peer)
+            warn("dropped", "idle for too long")
             context.cancel()
 
+        if not self._take_place():
+            full = f"all {self._limits.max_clients} places for clients are taken; try again later"
+            warn("refused", full)
+            context.abort(grpc.StatusCode.RESOURCE_EXHAUSTED, full)
         try:
             with watch(drop_idle) as timer:
-                yield from self._converse(_client_name(context), incoming, timer)
+                yield from self._converse(client, incoming, timer)
         except grpc.RpcError:
             self._log.debug("%s hung up", peer)
-        except (ProtocolError, RefusedError) as error:
-            self._log.warning("dropped %s: %s", peer, error)
-            refused = isinstance(error, RefusedError)
-            context.abort(
-                grpc.StatusCode.RESOURCE_EXHAUSTED if refused else grpc.StatusCode.INVALID_ARGUMENT,
-                str(error)[:_DETAIL_CHARACTERS],
-            )
+        except RefusedError as error:
+            warn("refused", str(error))
+            context.abort(grpc.StatusCode.RESOURCE_EXHAUSTED, str(error)[:_DETAIL_CHARACTERS])
+        except ProtocolError as error:
+            warn("protocol_error", str(error))
+            context.abort(grpc.StatusCode.INVALID_ARGUMENT, str(error)[:_DETAIL_CHARACTERS])
         except Exception:
             # Left to gRPC, the text would go to the client, and it may quote private data.
             self._log.exception("internal fault while serving %s", peer)
@@ -93,17 +119,30 @@ class GrpcServer:
         finally:
             self._places.release()
 
+    def _take_place(self) -> bool:
+        """Only a few may wait, so that a flood is refused as fast as it comes."""
+        if not self._waiting.acquire(blocking=False):
+            return self._places.acquire(blocking=False)
+        try:
+            return self._places.acquire(timeout=_PLACE_WAIT_SECONDS)
+        finally:
+            self._waiting.release()
+
     def _converse(self, client: str, incoming: Iterator[bytes], timer: Timer) -> Iterator[bytes]:
         limits = self._limits
         with closing(self._host.open_session(client)) as responder:
             timer.start(limits.greeting_seconds)
             while (message := frames.join(incoming, limits.max_message_bytes)) is not None:
                 timer.stop()
-                answer = responder.reply(message)
-                frames.check_size(len(answer), limits.max_message_bytes)
-                # Started before sending, since a client that does not read blocks the send.
-                timer.start(limits.idle_seconds)
-                yield from frames.split(answer)
+                self._answering.add(timer)
+                try:
+                    answer = responder.reply(message)
+                    frames.check_size(len(answer), limits.max_message_bytes)
+                    # Started before sending, since a client that does not read blocks the send.
+                    timer.start(limits.idle_seconds)
+                    yield from frames.split(answer)
+                finally:
+                    self._answering.discard(timer)
                 if responder.finished:
                     return
 

@@ -20,6 +20,7 @@ class TransportLimits:
 _PING_MS = 10_000
 _PING_ANSWER_MS = 20_000
 _FRAME_HEADER_BYTES = 64
+_UNUSED_CONNECTION_MS = 20_000
 
 _COMMON_OPTIONS = (
     ("grpc.max_receive_message_length", FRAME_BYTES + _FRAME_HEADER_BYTES),
@@ -33,6 +34,10 @@ SERVER_OPTIONS = (
     # Otherwise a second server shares the port without a word.
     ("grpc.so_reuseport", 0),
     ("grpc.http2.min_ping_interval_without_data_ms", _PING_MS // 2),
+    # A connection without a stream holds no place, so the session's time-outs never see it.
+    ("grpc.server_handshake_timeout_ms", _UNUSED_CONNECTION_MS),
+    ("grpc.max_connection_idle_ms", _UNUSED_CONNECTION_MS),
+    ("grpc.max_concurrent_streams", 16),
 )
 CLIENT_OPTIONS = (
     *_COMMON_OPTIONS,

@@ -1,0 +1,1 @@
+"""What every daemon needs: settings, logs, metrics, a health check and a clean stop."""
