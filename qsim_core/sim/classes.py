@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -120,6 +121,10 @@ class ClassForm(Form):
             slot, mask = self.transform
             sparse.fourier(Scope(self.lanes, self.lanes), slot, mask[:, None])
         return sparse
+
+    def arrays(self) -> list[NDArray[Any]]:
+        branches = [self.on] if self.off is None else [self.on, self.off]
+        return [self.partition.masks, *branches, *self.links, *self.plain.values()]
 
     def referenced_table(self) -> Table:
         return self.table

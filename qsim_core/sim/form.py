@@ -10,7 +10,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple, Self, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,7 +25,8 @@ from qsim_core.sim.table import Table
 if TYPE_CHECKING:
     from qsim_core.sim.sparse import SparseForm
 
-MAX_STATE_BYTES = 1 << 27
+MAX_STATE_BYTES = 1 << 27  # one factor
+MAX_BATCH_BYTES = 1 << 29  # all factors of a batch
 
 Site: TypeAlias = tuple[int, int]  # a slot, and a qubit in it
 
@@ -39,11 +40,12 @@ def require_structure(condition: object) -> None:
         raise UnstructuredError
 
 
-def check_size(size: int) -> None:
-    if size > MAX_STATE_BYTES:
+def check_size(size: int, limit: int | None = None) -> None:
+    limit = limit or MAX_STATE_BYTES
+    if size > limit:
         raise StateTooLargeError(
             f"a simulated state would take {size >> 20:,} MiB, past the limit of "
-            f"{MAX_STATE_BYTES >> 20} MiB; use fewer lanes or a smaller table"
+            f"{limit >> 20} MiB; use fewer lanes or a smaller table"
         )
 
 
@@ -92,6 +94,10 @@ class Form(ABC):
 
     @abstractmethod
     def to_sparse(self) -> SparseForm: ...
+
+    @abstractmethod
+    def arrays(self) -> list[NDArray[Any]]:
+        """The arrays that may be large. Another form may share some of them."""
 
     def referenced_table(self) -> Table | None:
         """The table without which the stored state cannot be read."""

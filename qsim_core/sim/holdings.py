@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from qsim_core.errors import RegisterError
 from qsim_core.lab import Register, Registers
@@ -18,6 +18,10 @@ class Holdings:
         self.lanes = world.lanes
         self._world = world
         self._held: dict[Register, tuple[Piece, ...]] = {}
+
+    @property
+    def held(self) -> Mapping[Register, tuple[Piece, ...]]:
+        return self._held
 
     def allocate(self, *widths: int, lanes: Lanes | None = None) -> Registers:
         lanes = self.lanes if lanes is None else lanes
@@ -82,6 +86,18 @@ class Holdings:
             self._world.unite(slots)
         home = self._world.home
         return [(home[slots[0]], slots, lanes) for slots, lanes in parts]
+
+    def _visit(self, registers: Sequence[Register]) -> Iterable[tuple[Factor, list[int], Lanes]]:
+        """Like `_locate`, for an operation that may grow each part to the limit of one factor."""
+        parts = self._locate(registers)
+        return parts if len(parts) < 3 else self._within_limit(parts)
+
+    def _within_limit(
+        self, parts: list[tuple[Factor, list[int], Lanes]]
+    ) -> Iterator[tuple[Factor, list[int], Lanes]]:
+        for part in parts:
+            yield part
+            self._world.check_growth(part[0])
 
     def _fill_blanks(self, registers: Sequence[Register], slots: list[int], lanes: Lanes) -> None:
         for index, register in enumerate(registers):

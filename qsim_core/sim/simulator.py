@@ -38,6 +38,7 @@ class Simulator(Holdings):
                 world.remove(world.home[slot])
             if slot in world.home:
                 self._decohere(slot, Scope(lanes, lanes))
+                world.check_growth(world.home[slot])
         for slot, _ in pieces:
             if slot in world.home and not world.home[slot].live[slot]:
                 world.forget(slot)
@@ -87,7 +88,7 @@ class Simulator(Holdings):
             and offsets.shape == (self.lanes.total,),
             "the registers or offsets do not fit the table",
         )
-        for factor, slots, lanes in self._locate([address, data]):
+        for factor, slots, lanes in self._visit([address, data]):
             if not (isinstance(factor.form, ClassForm) and factor.form.offsets is offsets):
                 require(offsets.dtype == np.uint64, "offsets are unsigned 64-bit words")
                 require(offsets.max() < table.size, "an offset is wider than the address")
@@ -167,7 +168,7 @@ class Simulator(Holdings):
     def _apply(
         self, registers: Sequence[Register], operation: Callable[[Form, Scope, list[int]], None]
     ) -> None:
-        for factor, slots, lanes in self._locate(registers):
+        for factor, slots, lanes in self._visit(registers):
             factor.apply(operation, Scope(lanes, registers[0].lanes), slots)
 
     def _controlled(
@@ -195,7 +196,7 @@ class Simulator(Holdings):
         dice = Dice(self._coins, order)
         outcomes = [
             factor.apply(measurement, Scope(lanes, order), slots, dice)
-            for factor, slots, lanes in located
+            for factor, slots, lanes in self._within_limit(located)
         ]
         if len(located) == 1:
             return outcomes[0]

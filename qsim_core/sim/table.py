@@ -80,7 +80,8 @@ class SparseTable(Table):
         return _as_masks(self.starts, self.entries, distinct, self.size)[position]
 
     def rows(self, addresses: NDArray[np.integer]) -> Words:
-        return _as_masks(*self._by_row, addresses.astype(np.intp), self.width)
+        distinct, position = np.unique(addresses.astype(np.intp), return_inverse=True)
+        return _as_masks(*self._by_row, distinct, self.width)[position]
 
     @cached_property
     def _by_row(self) -> tuple[Indices, NDArray[np.uint32]]:

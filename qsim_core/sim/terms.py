@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from functools import lru_cache
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
+from qsim_core.errors import RegisterError
 from qsim_core.sim import bits
 from qsim_core.sim.bits import Amplitudes, Flags, Indices, Words
 from qsim_core.sim.form import Dice, Form, Scope, check_size
@@ -50,6 +52,9 @@ class Terms(Form):
         }
         return cls(lanes, widths, lanes.ids, np.ones(lanes.count), values, {})
 
+    def arrays(self) -> list[NDArray[Any]]:
+        return [self.lane, self.amplitudes, *self.values.values(), *self.frames.values()]
+
     def add_slot(self, slot: int, width: int) -> None:
         widths = {**self.widths, slot: width}
         check_size(len(self.lane) * term_bytes(widths))
@@ -57,6 +62,10 @@ class Terms(Form):
         self._set(slot, np.zeros((len(self.lane), bits.word_count(width)), np.uint64))
 
     def remove_slot(self, slot: int) -> None:
+        lane, own = self.lane, self.values[slot]
+        if np.count_nonzero((own[1:] != own[:-1]) & (lane[1:] == lane[:-1])[:, None]):
+            # Only a peer can bring this about, by calling lanes discarded that it never measured.
+            raise RegisterError("a discarded register is still in superposition")
         self.widths = {s: width for s, width in self.widths.items() if s != slot}
         self.values = {s: values for s, values in self.values.items() if s != slot}
         self._set_frame(slot, None)

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qsim_core.sim import bits
 from qsim_core.sim.bits import Amplitudes, Flags, Words
@@ -78,6 +79,9 @@ class WalkForm(Form):
         for slot, mask in self.flags.items():
             values[slot][:, 0] ^= self._unpack(mask)[lane, address]
         return SparseForm(self.lanes, self.widths, lane, self.amplitudes[present], values, {})
+
+    def arrays(self) -> list[NDArray[Any]]:
+        return [self.amplitudes, *self.constants.values(), *self.flags.values()]
 
     def referenced_table(self) -> Table | None:
         return None if self.loaded is None else self.loaded.table

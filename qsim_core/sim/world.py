@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from itertools import count
 from typing import NamedTuple, TypeAlias, TypeVar, TypeVarTuple
 
 from qsim_core.sim.classes import ClassForm
-from qsim_core.sim.form import Form, UnstructuredError
+from qsim_core.sim.form import MAX_BATCH_BYTES, Form, UnstructuredError, check_size
 from qsim_core.sim.lanes import Lanes
 from qsim_core.sim.sparse import SparseForm
 
 BLANK = 0  # the slot of qubits that are zero and have not been used yet
+_SMALL_BYTES = 1 << 20  # a factor under this is not worth adding up the batch for
 
 Piece: TypeAlias = tuple[int, Lanes]  # a slot, and the lanes in which a register is that slot
 Result = TypeVar("Result")
@@ -60,17 +60,23 @@ class World:
         self.parity = parity
         self.factors: dict[int, Factor] = {}
         self.home: dict[int, Factor] = {}  # by slot
-        self._numbers = count(2 + parity, 2)
+        self.last_number = parity  # the highest given to a slot or factor here
+
+    def check_growth(self, factor: Factor) -> None:
+        """Refuse a batch that `factor` has taken past its limit."""
+        if sum([array.nbytes for array in factor.form.arrays()]) > _SMALL_BYTES:
+            sizes = {id(a): a.nbytes for one in self.factors.values() for a in one.form.arrays()}
+            check_size(sum(sizes.values()), MAX_BATCH_BYTES)
 
     def create(self, lanes: Lanes, widths: Sequence[int]) -> list[int]:
         """A new factor in the state zero; returns its slots."""
-        slots = {next(self._numbers): width for width in widths}
+        slots = {self._new_number(): width for width in widths}
         form = SparseForm.zero(lanes, slots)
-        self.enter(Factor(next(self._numbers), form, dict.fromkeys(slots, lanes)))
+        self.enter(Factor(self._new_number(), form, dict.fromkeys(slots, lanes)))
         return list(slots)
 
     def adjoin(self, factor: Factor, lanes: Lanes, width: int) -> int:
-        slot = next(self._numbers)
+        slot = self._new_number()
         factor.apply(lambda form: form.add_slot(slot, width))
         factor.live = {**factor.live, slot: lanes}
         self.home[slot] = factor
@@ -87,6 +93,7 @@ class World:
                 factor.form, factor.live = product, {**factor.live, **other.live}
                 factor.changed = True
                 self.enter(factor)
+                self.check_growth(factor)
         return factor
 
     def forget(self, slot: int) -> None:
@@ -104,6 +111,10 @@ class World:
         del self.factors[factor.number]
         for slot in factor.live:
             del self.home[slot]
+
+    def _new_number(self) -> int:
+        self.last_number += 2
+        return self.last_number
 
 
 def _product(one: Form, other: Form) -> Form:

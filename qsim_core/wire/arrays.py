@@ -59,6 +59,7 @@ def write_lanes(lanes: Lanes) -> bytes:
 def read_lanes(data: bytes, everything: Lanes) -> Lanes:
     if not data:
         return everything
+    check(len(data) <= (everything.total + 7) >> 3, "it names lanes outside the batch")
     chosen = int.from_bytes(data, "little")
     check(0 < chosen <= everything.bits, "it names lanes outside the batch")
     return Lanes.of(chosen, everything.total)

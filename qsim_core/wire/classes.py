@@ -10,7 +10,7 @@ from qsim_core.proto.v1 import state_pb2
 from qsim_core.sim import bits
 from qsim_core.sim.bits import Amplitudes, Words
 from qsim_core.sim.classes import MAX_BOND, ClassForm
-from qsim_core.sim.form import Form, check_size
+from qsim_core.sim.form import MAX_BATCH_BYTES, Form, check_size
 from qsim_core.sim.lanes import Lanes
 from qsim_core.sim.partition import Partition
 from qsim_core.sim.predicates import MAX_OPTIONS
@@ -168,9 +168,8 @@ def _read_sites(message: state_pb2.ClassLayout, form: ClassForm) -> None:
 
 
 def _check_isometry(link: Amplitudes) -> None:
-    with np.errstate(all="ignore"):
-        gram = np.einsum("acbl,acdl->bdl", link.conj(), link)
-        error = np.abs(gram - np.eye(link.shape[2])[:, :, None]).max()
+    gram = np.einsum("acbl,acdl->bdl", link.conj(), link)
+    error = np.abs(gram - np.eye(link.shape[2])[:, :, None]).max()
     check(error < NORM_TOLERANCE, "its amplitudes are not finite, or their norm is not 1")
 
 
@@ -189,6 +188,10 @@ def _read_partition(message: state_pb2.Partition, size: int, count: int) -> Part
         len(options) <= MAX_OPTIONS and (options < len(masks)).all() and bits.fits(masks, size),
         "its classes do not fit the table",
     )
+    mask_bytes = 8 * masks.shape[1]
+    if len(options) and count * mask_bytes > MAX_BATCH_BYTES:
+        # Sizing the classes reads the masks once for each distinct choice of them.
+        check_size(np.unique(options, axis=1).shape[1] * mask_bytes, MAX_BATCH_BYTES)
     return Partition(size, masks, options.astype(np.intp))
 
 

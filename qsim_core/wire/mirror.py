@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
+import numpy as np
+
+from qsim_core.lab import Register
 from qsim_core.proto.v1 import state_pb2
 from qsim_core.sim.classes import ClassForm
 from qsim_core.sim.form import Form, check_size
@@ -21,6 +24,7 @@ from qsim_core.wire.walk import read_walk, write_walk
 MAX_FACTORS = 64
 MAX_SLOTS = 64  # in one factor
 MAX_REGISTERS = 16  # in one hand-over
+MAX_PIECES = 256  # in one hand-over
 
 
 class Mirror:
@@ -56,6 +60,7 @@ class Mirror:
             if factor.changed or factor.live is not self._shared_live.get(number):
                 self._write_factor(factor, message)
 
+    @np.errstate(all="ignore")  # NaN and overflow fail the norm checks, and need no warning
     def unpack(self, message: state_pb2.HandOver) -> list[Contents]:
         """Check and apply what arrived. After an error the world must not be used again."""
         world = self._world
@@ -66,9 +71,36 @@ class Mirror:
             del self._shared[number], self._shared_live[number]
             world.remove(world.factors[number])
         check(len(message.factors) <= MAX_FACTORS, "it has too many parts")
+        seen = set()
         for factor in message.factors:
+            check(factor.number not in seen, "it describes a state twice")
+            seen.add(factor.number)
             self._read_factor(factor)
+        # Blank registers make this end create factors, which a peer might never drop.
+        check(len(self._shared) <= MAX_FACTORS, "it has too many parts")
         return self._read_registers(message.pieces)
+
+    def check_kept(
+        self, kept: Mapping[Register, Sequence[Piece]], arrivals: Sequence[Contents]
+    ) -> None:
+        """The registers that stayed at this end must still exist, and not arrive as well."""
+        home = self._world.home
+        arrived: dict[int, int] = {}
+        for contents in arrivals:
+            for slot, lanes in contents.pieces:
+                arrived[slot] = arrived.get(slot, 0) | lanes.bits
+        for register, pieces in kept.items():
+            for slot, lanes in pieces:
+                factor = home.get(slot)
+                check(
+                    slot == BLANK
+                    or (
+                        factor is not None
+                        and factor.form.widths[slot] == register.width
+                        and not lanes.bits & (~factor.live[slot].bits | arrived.get(slot, 0))
+                    ),
+                    "it takes or destroys a register that its sender does not hold",
+                )
 
     def _write_factor(self, factor: Factor, hand_over: state_pb2.HandOver) -> None:
         old = self._shared.get(factor.number)
@@ -136,13 +168,15 @@ class Mirror:
     def _read_slots(
         self, message: state_pb2.Factor, old: Form | None
     ) -> tuple[dict[int, int], dict[int, Lanes]]:
-        batch = self._world.lanes
+        world, batch = self._world, self._world.lanes
         check(0 < len(message.slots) <= MAX_SLOTS, "it has no slots, or too many")
         widths, live = {}, {}
         for slot in message.slots:
             number, width = slot.number, slot.width
             check(number != BLANK and 0 < width <= MAX_WIDTH, "a slot is out of range")
             check(old is None or old.widths.get(number, width) == width, "a slot changed width")
+            is_unissued = number % 2 == world.parity and number > world.last_number
+            check(not is_unissued and number not in widths, "a number is taken")
             widths[number] = width
             is_live = slot.HasField("live")
             live[number] = read_lanes(slot.live, batch) if is_live else batch - batch
@@ -152,6 +186,7 @@ class Mirror:
         if not message:
             return []
         world = self._world
+        check(len(message) <= MAX_PIECES, "its registers are in too many pieces")
         widths = message[0].widths[:]
         check(0 < len(widths) <= MAX_REGISTERS, "it has no registers, or too many")
         pieces: list[list[Piece]] = [[] for _ in widths]
@@ -169,6 +204,7 @@ class Mirror:
                     check(
                         factor is not None
                         and factor.number in self._shared
+                        and len(factor.live) <= MAX_SLOTS
                         and factor.form.widths[slot] == width
                         and not lanes.bits & ~factor.live[slot].bits
                         and slots.count(slot) == 1,
@@ -182,6 +218,7 @@ class Mirror:
         ]
 
     def _remember(self, factor: Factor) -> None:
+        self._world.check_growth(factor)
         self._shared[factor.number] = factor.form.snapshot()
         self._shared_live[factor.number] = factor.live
         factor.changed = False

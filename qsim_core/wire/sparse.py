@@ -42,8 +42,7 @@ def read_sparse(
         form.frames = {slot: f for slot, f in old.frames.items() if slot in widths}
     if message.amplitudes or message.lane:
         form.amplitudes = read_amplitudes(message.amplitudes, len(form.lane))
-        with np.errstate(all="ignore"):
-            check_norms(np.bincount(form.lane, np.abs(form.amplitudes) ** 2)[form.lanes.ids])
+        check_norms(np.bincount(form.lane, np.abs(form.amplitudes) ** 2)[form.lanes.ids])
     check(len(message.columns) <= len(widths), "it has more columns than slots")
     for column in message.columns:
         _read_column(column, form)

@@ -27,7 +27,9 @@ class StatevectorEnd:
         self._mirror.pack(self.lab.release(registers), message)
 
     def receive(self, message: state_pb2.HandOver) -> Registers:
-        return self.lab.adopt(self._mirror.unpack(message))
+        arrivals = self._mirror.unpack(message)
+        self._mirror.check_kept(self.lab.held, arrivals)
+        return self.lab.adopt(arrivals)
 
     def write_turn(self, number: int, turn: Turn, message: session_pb2.Turn) -> None:
         message.number = number

@@ -11,6 +11,7 @@ from qsim_core.wire.arrays import check, read_array
 
 MAX_ADDRESS_QUBITS = 26
 MAX_WIDTH = 1 << 20
+_FEW_ROWS = 1 << 12
 
 
 class SharedTable:
@@ -19,6 +20,11 @@ class SharedTable:
     def __init__(self, table: Table | None = None) -> None:
         self.table = table
         self._is_unsent = table is not None
+        self._announced: tuple[int, int] | None = None
+
+    def expect(self, address_qubits: int, width: int) -> None:
+        """Accept only a table of the shape that its owner announced."""
+        self._announced = address_qubits, width
 
     def offer(self, hand_over: state_pb2.HandOver) -> None:
         """Add the table to a message whose states refer to it, unless the peer has it."""
@@ -28,6 +34,8 @@ class SharedTable:
 
     def accept(self, message: state_pb2.Table) -> None:
         check(self.table is None, "it brings a second table")
+        shape = message.address_qubits, message.width
+        check(self._announced in (None, shape), "its table is not the one announced")
         self.table = read_table(message)
 
 
@@ -51,4 +59,6 @@ def read_table(message: state_pb2.Table) -> Table:
     starts = np.concatenate([[0], read_array(message.lengths, np.uint32, width).cumsum(dtype=int)])
     entries = read_array(message.entries, np.uint32, int(starts[-1]))
     check(entries.max(initial=0) < size, "its table has ones past the last row")
+    # At least half of the rows are real, and the last column lists those.
+    check(size <= max(_FEW_ROWS, 2 * len(entries)), "its table is mostly padding")
     return SparseTable(qubits, starts, entries)

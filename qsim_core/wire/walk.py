@@ -62,6 +62,7 @@ def read_walk(
         check(
             table is not None
             and slot in constants
+            and slot not in form.flags
             and (table.address_qubits, table.width) == (qubits, widths[slot]),
             "it does not fit the table",
         )
