@@ -44,6 +44,7 @@ class Conversation:
         try:
             hello = wire.BobMessage(hello=wire.Hello(version=VERSION))
             self.info = _read_welcome(self._exchange(hello, "welcome").welcome)
+            self._table.expect(self.info.address_qubits, self.info.data_qubits)
         except BaseException:
             self.hang_up()
             raise

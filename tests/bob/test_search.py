@@ -106,7 +106,7 @@ def test_the_stated_miss_probability_is_the_worst_case(precision, rows, qubits):
 def test_a_low_limit_on_precision_makes_a_no_unfirm(tmp_path, start_alice, run_command):
     path = tmp_path / "rows.csv"
     path.write_text("hay,straw\n" * 3000 + "pin\n")
-    alice = start_alice(path, "--max-precision", 2, "--max-lanes", 100)
+    alice = start_alice(path, "--format", "baskets", "--max-precision", 2, "--max-lanes", 100)
     done = run_command("bob", "search", "hay", "pin", "--server", alice.address, "--json")
     result = json.loads(done.stdout)
     assert (done.returncode, result["found"], result["firm"]) == (0, False, False)
