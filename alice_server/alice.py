@@ -12,6 +12,7 @@ from alice_server.limits import Limits
 from alice_server.offer import Offer, describe
 from alice_server.perturb import distort
 from alice_server.protocol.database import build_table
+from alice_server.protocol.run import checked_test_probability
 from alice_server.secret import find_secret, identify
 from alice_server.session import Session
 from qsim_core.coins import Coins
@@ -37,11 +38,7 @@ class Alice:
         state_dir: str | os.PathLike[str] | None = None,
         perturb: str | None = None,
     ) -> None:
-        if not 0 <= test_probability <= 0.5:
-            raise InputError(
-                f"--test-probability is {test_probability}; give a number from 0 to 0.5, "
-                "as it applies both before and after a real round"
-            )
+        checked_test_probability(test_probability)
         if seed is not None and seed < 0:
             raise InputError(f"--seed is {seed}; give a number from 0 up")
         self._coins = Coins(seed)

@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from bob_client.attacks.attack import Attack
     from bob_client.connection import Connection, connect
     from bob_client.info import Info
     from bob_client.jobs.stopping import IncompleteError
@@ -12,8 +13,10 @@ if TYPE_CHECKING:
     from bob_client.results import Cost, CountReport, CountResult
     from bob_client.search import SearchResult
     from bob_client.trees.model import Tree
+    from qsim_core.turns import Turn
 
 __all__ = [
+    "Attack",
     "Connection",
     "Cost",
     "CountReport",
@@ -26,11 +29,14 @@ __all__ = [
     "Rule",
     "SearchResult",
     "Tree",
+    "Turn",
     "connect",
 ]
 
 # Loaded on first use, so that `bob --help` does not wait for NumPy.
 _MODULES = {
+    "Attack": "attacks.attack",
+    "Turn": "attacks.attack",
     "Connection": "connection",
     "Cost": "results",
     "CountReport": "results",

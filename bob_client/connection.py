@@ -10,6 +10,8 @@ from typing import Self
 
 from numpy.random import SeedSequence
 
+from bob_client.attacks.attack import Attack
+from bob_client.attacks.live import AttackResult, attack_alice
 from bob_client.counting import CostMeter, Progress, count_queries
 from bob_client.info import Info, perturbation_caveat
 from bob_client.jobs.knowledge import Knowledge, Status
@@ -267,6 +269,12 @@ class Connection:
         query = self._catalogue.spell(Query(items, without))
         self._note_perturbation()
         return search(self._runner, query, self._catalogue.resolve(query), method, doubt, progress)
+
+    def attack(
+        self, attack: str | type[Attack], *, runs: int = 1, precision: int | None = None
+    ) -> AttackResult:
+        """Cheat, by a named attack or one of your own. If caught, this client is banned."""
+        return attack_alice(self._runner, attack, runs, precision)
 
     def _note_perturbation(self) -> None:
         if caveat := perturbation_caveat(self._runner.info):

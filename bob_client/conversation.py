@@ -11,7 +11,14 @@ from bob_client.info import Info
 from bob_client.protocol.run import BobRun
 from qsim_core.coins import Coins
 from qsim_core.columns import item_name
-from qsim_core.errors import BusyError, InputError, PeerError, ProtocolError, QppdaError
+from qsim_core.errors import (
+    BusyError,
+    InputError,
+    PeerError,
+    ProtocolError,
+    QppdaError,
+    RegisterError,
+)
 from qsim_core.lab import Lab, Registers
 from qsim_core.perturbation import Perturbation
 from qsim_core.proto.v1 import session_pb2 as wire
@@ -80,6 +87,9 @@ class Conversation:
         except StopIteration as stop:
             result: Result = stop.value
             return result
+        except RegisterError as error:
+            self.hang_up()
+            raise ProtocolError(f"the registers are unusable: {error}") from None
         except BusyError:
             if traffic.runs > runs_before:
                 self.hang_up()

@@ -7,7 +7,7 @@ from enum import IntEnum
 from typing import NamedTuple, TypeAlias, TypeVar
 
 from qsim_core.errors import ProtocolError
-from qsim_core.lab import Registers
+from qsim_core.lab import Register, Registers
 from qsim_core.sim.lanes import Lanes
 
 COPIES = (0, 1)
@@ -50,6 +50,11 @@ class Turn(NamedTuple):
     copy: int
     registers: Registers = ()
     repeat: bool = False
+
+    @property
+    def data(self) -> Register:
+        """In a tested round, the data register."""
+        return self.registers[-1]
 
 
 # Parties are generators, so their logic does no I/O. Alice's returns her last turn, which

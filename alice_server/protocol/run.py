@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections import Counter
 
 from alice_server.protocol.challenge import Challenge
+from qsim_core.challenge_state import ChallengeState
 from qsim_core.coins import Coins
-from qsim_core.errors import CheatingError
+from qsim_core.errors import CheatingError, InputError
 from qsim_core.lab import Lab, Registers
 from qsim_core.sim.bits import Flags
 from qsim_core.sim.lanes import Lanes
@@ -92,7 +93,7 @@ class AliceRun:
         return before, Lanes.where(draws < 2 * self.test_probability) - before
 
     def challenge(self, lanes: Lanes, loop: int) -> Challenge:
-        return Challenge(self.lab, self.shape, lanes, self.coins)
+        return Challenge(self.lab, ChallengeState.draw(self.shape, lanes, self.coins))
 
     def hand_over(self, turn: Turn, lanes: Lanes) -> AlicePlay[Registers]:
         widths = (*self.shape, 1) if turn.step is Step.FLAG else self.shape
@@ -109,3 +110,11 @@ class AliceRun:
                 f"cheating detected: {TEST_NAMES[step]} failed in loop {loop}, "
                 "so the run is aborted"
             )
+
+
+def checked_test_probability(test_probability: float) -> None:
+    if not 0 <= test_probability <= 0.5:
+        raise InputError(
+            f"--test-probability is {test_probability}; give a number from 0 to 0.5, "
+            "as it applies both before and after a real round"
+        )

@@ -2,6 +2,7 @@
 
 import click
 
+from bob_client.cli.attack import attack
 from bob_client.cli.count import count
 from bob_client.cli.info import info
 from bob_client.cli.mine import mine
@@ -12,7 +13,7 @@ from qsim_core.console import run
 
 
 @click.group(
-    commands=[info, count, mine, tree, predict, search],
+    commands=[info, count, mine, tree, predict, search, attack],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="qppda")

@@ -65,10 +65,8 @@ class CountingRun(BobRun[Readings]):
         return self._latest[1]
 
     def oracle(self, turn: Turn) -> Registers:
-        control, data = turn.registers[0], turn.registers[-1]
-        qubit = self.shape.control_qubit(turn.loop)
-        if qubit is not None:
-            self.lab.flip_phase(self.function(turn.loop), data, control=control.qubit(qubit))
+        if control := self.control_of(turn):
+            self.lab.flip_phase(self.function(turn.loop), turn.data, control=control)
         return turn.registers
 
     def flag(self, turn: Turn) -> Registers:

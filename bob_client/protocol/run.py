@@ -7,7 +7,8 @@ from collections.abc import Callable
 from typing import Generic, TypeVar
 
 from qsim_core.errors import ProtocolError
-from qsim_core.lab import Lab, Registers
+from qsim_core.lab import Lab, Qubit, Registers
+from qsim_core.sim.lanes import Lanes
 from qsim_core.sim.predicates import Predicate
 from qsim_core.turns import COPIES, BobPlay, Shape, Step, Turn, expect_registers
 
@@ -23,6 +24,8 @@ class BobRun(ABC, Generic[Result]):
     def __init__(self, lab: Lab, shape: Shape) -> None:
         self.lab = lab
         self.shape = shape
+        self.loops_begun = 0
+        self.repeats: list[tuple[int, Lanes]] = []  # each "Repeat": its loop and its lanes
 
     def play(self) -> BobPlay[Result]:
         loops = self.shape.loops
@@ -52,10 +55,8 @@ class BobRun(ABC, Generic[Result]):
 
     def diffuse(self, turn: Turn) -> Registers:
         """The controlled G."""
-        control, address, _ = turn.registers
-        qubit = self.shape.control_qubit(turn.loop)
-        if qubit is not None:
-            self.lab.reflect(address, control.qubit(qubit))
+        if control := self.control_of(turn):
+            self.lab.reflect(turn.registers[1], control)
         return turn.registers
 
     @abstractmethod
@@ -66,8 +67,12 @@ class BobRun(ABC, Generic[Result]):
     def finish(self, first: Registers, second: Registers) -> Result:
         """Measure the two copies."""
 
+    def control_of(self, turn: Turn) -> Qubit | None:
+        qubit = self.shape.control_qubit(turn.loop)
+        return None if qubit is None else turn.registers[0].qubit(qubit)
+
     def with_flag(self, turn: Turn, function: Predicate) -> Registers:
-        data = turn.registers[-1]
+        data = turn.data
         (flag,) = self.lab.allocate(1, lanes=data.lanes)
         self.lab.flag(function, data, target=flag)
         return (*turn.registers, flag)
@@ -75,10 +80,12 @@ class BobRun(ABC, Generic[Result]):
     def _tested_round(
         self, turn: Turn, step: Step, loop: int, act: Callable[[Turn], Registers]
     ) -> BobPlay[Turn]:
+        self.loops_begun += 1
         for copy in COPIES:
             turn = yield act(self._expect(turn, step, loop, copy, self.shape))
         if turn.repeat and turn.registers:
             lanes = turn.registers[0].lanes
+            self.repeats.append((loop, lanes))
             for copy in COPIES:
                 _expect_position(turn, step, loop, copy, repeat=True)
                 expect_registers(turn.registers, self.shape, lanes)

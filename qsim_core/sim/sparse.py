@@ -122,6 +122,9 @@ class SparseForm(Terms):
     def measure(self, scope: Scope, slot: int, dice: Dice) -> Words:
         # One qubit at a time: unframing them all first could square the number of terms.
         framed = list(bits.set_bits(self._framed(scope, slot)))
+        if len(framed) > 2 and len(self.groups(ignoring=slot)[1]) == len(self.lane):
+            self._measure_frame_at_random(scope, slot, dice)
+            framed = []
         for throw, qubit in enumerate(framed, 1):
             self._unframe_qubit(slot, qubit, self._inside(scope))
             if throw < len(framed):
@@ -149,6 +152,16 @@ class SparseForm(Terms):
         outcomes = self._collapse(scope, self.values[_SCRATCH_SLOT], dice)
         self.remove_slot(_SCRATCH_SLOT)
         return outcomes
+
+    def _measure_frame_at_random(self, scope: Scope, slot: int, dice: Dice) -> None:
+        """If the other slots tell all terms apart, none interfere: each outcome is a fair coin."""
+        width, values = self.widths[slot], self.values[slot]
+        tosses = np.stack([dice.throw(1 + q, scope.lanes) < 0.5 for q in range(width)], axis=1)
+        outcomes = bits.pack(tosses)[scope.lanes.rank[self.lane]]
+        frame = self.frames[slot] * scope.lanes.mask[self.lane][:, None]
+        self.amplitudes = self.amplitudes * bits.signs(values & outcomes & frame)
+        self._set(slot, (values & ~frame) | (outcomes & frame))
+        self._set_frame(slot, self.frames[slot] ^ frame)
 
     def _match_frames(self, scope: Scope, one: int, other: int) -> None:
         for slot, partner in ((one, other), (other, one)):

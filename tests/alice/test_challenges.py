@@ -11,6 +11,7 @@ from bob_client.protocol.counting import CountingRun, patterns_of
 from bob_client.protocol.noise import draw_strategy
 from bob_client.query import Conjunction
 from qppda.lab.bench import Bench
+from qsim_core.challenge_state import ChallengeState
 from qsim_core.coins import Coins
 from qsim_core.errors import CheatingError
 from qsim_core.turns import COPIES, Shape, Step, Turn
@@ -33,7 +34,7 @@ def honest_bob(lab, shape, noise=0):
 def face(shape, step, tamper=None, noise=0):
     """One test in every lane. Returns the challenge and which lanes failed it."""
     bench = Bench(LANES, Coins(1))
-    challenge = Challenge(bench.alice_lab, shape, bench.world.lanes, Coins(2))
+    challenge = Challenge(bench.alice_lab, ChallengeState.draw(shape, bench.world.lanes, Coins(2)))
     bob = honest_bob(bench.bob_lab, shape, noise)
     returned = []
     for copy in COPIES:

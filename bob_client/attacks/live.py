@@ -1,0 +1,78 @@
+"""An attack on a real Alice, who aborts and bans when she catches it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from bob_client.attacks import ATTACKS
+from bob_client.attacks.attack import Attack
+from bob_client.counting import CostMeter
+from bob_client.results import Cost
+from bob_client.runner import Runner
+from bob_client.settings import choose_precision, whole_number
+from qsim_core.errors import CheatingError, InputError
+from qsim_core.lab import Lab
+from qsim_core.sim import bits
+from qsim_core.turns import Shape
+
+
+@dataclass(frozen=True)
+class AttackResult:
+    rows: tuple[tuple[str, ...], ...]
+    """The distinct rows that Bob believes he has read. He cannot check them."""
+    rounds: int
+    verdict: str | None
+    """Alice's words if she caught him."""
+    cost: Cost
+
+    def to_dict(self) -> dict[str, Any]:
+        rows = [list(row) for row in self.rows]
+        return {**vars(self), "rows": rows, "cost": self.cost.to_dict()}
+
+
+def find_attack(attack: str | type[Attack]) -> type[Attack]:
+    if isinstance(attack, type) and issubclass(attack, Attack):
+        return attack
+    if attack not in ATTACKS:
+        raise InputError(f"Bob has no attack {attack!r}; choose from {', '.join(ATTACKS)}")
+    return ATTACKS[attack]
+
+
+def as_baskets(words: Iterable[int], items: Sequence[str]) -> tuple[tuple[str, ...], ...]:
+    """The distinct words that are marked as real rows, by name."""
+    real_row = 1 << len(items)
+    return tuple(
+        tuple(items[i] for i in bits.set_bits(word ^ real_row))
+        for word in dict.fromkeys(words)
+        if word & real_row
+    )
+
+
+def attack_alice(
+    runner: Runner, attack: str | type[Attack], runs: int, precision: int | None
+) -> AttackResult:
+    """One run at a time, until all are done or she catches him."""
+    kind, meter = find_attack(attack), CostMeter(runner)
+    precision = choose_precision(precision, 0, runner.info.max_precision)
+    played: list[Attack] = []
+
+    def make_run(lab: Lab, shape: Shape) -> Attack:
+        played.append(kind(lab, shape, runner.coins))
+        return played[-1]
+
+    verdict, words, rounds = None, [], 0
+    for _ in range(whole_number("runs", runs, 1)):
+        try:
+            runner.line.play(1, precision, make_run)
+        except CheatingError as caught:
+            verdict = str(caught)
+        bob = played.pop()
+        if verdict is not None:  # The last loop held the test that gave him away.
+            bob.readings = [r for r in bob.readings if r.loop < bob.loops_begun - 1]
+        words += bob.rows(0)
+        rounds += bob.loops_begun + len(bob.repeats)
+        if verdict is not None:
+            break
+    return AttackResult(as_baskets(words, runner.info.items), rounds, verdict, meter.read())

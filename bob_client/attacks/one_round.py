@@ -1,0 +1,95 @@
+"""The paper's one-round attacks, which Alice's tests catch. Each strikes both copies."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from bob_client.attacks.attack import Attack
+from qsim_core.challenge_state import ChallengeState
+from qsim_core.coins import Coins
+from qsim_core.lab import Lab, Register, Registers
+from qsim_core.turns import Shape, Turn
+
+
+class MeasureData(Attack):
+    summary = "Measures the data register."
+
+    def oracle(self, turn: Turn) -> Registers:
+        self.record(turn, self.lab.measure(turn.data)[0])
+        return turn.registers
+
+
+class MeasureAll(Attack):
+    summary = "Measures the address and data registers."
+
+    def oracle(self, turn: Turn) -> Registers:
+        self.record(turn, self.lab.measure(*turn.registers[1:])[-1])
+        return turn.registers
+
+
+class ReadAddress(Attack):
+    summary = "Sends a chosen address, and reads the row that comes back."
+
+    def oracle(self, turn: Turn) -> Registers:
+        (words,) = self.lab.measure(turn.data)
+        self.record(turn, words)
+        self.lab.discard(*turn.registers)
+        forged = self.lab.allocate(*self.shape, lanes=turn.data.lanes)
+        self.lab.x(forged[1], self.address_for(turn.loop, turn.copy))
+        self.lab.x(forged[2], words)
+        return forged
+
+
+class CopyData(Attack):
+    summary = "Copies the data register into fresh ancillas, and reads them after the round."
+
+    def __init__(self, lab: Lab, shape: Shape, coins: Coins) -> None:
+        super().__init__(lab, shape, coins)
+        self._kept: list[tuple[Turn, Registers]] = []
+
+    def targets(self, turn: Turn) -> Registers:
+        return (turn.data,)
+
+    def oracle(self, turn: Turn) -> Registers:
+        if not turn.copy:
+            self._read_kept()
+        ancillas: list[Register] = []
+        for register in self.targets(turn):
+            ancillas += self.lab.allocate(register.width, lanes=register.lanes)
+            self.lab.xor(register, ancillas[-1])
+        self._kept.append((turn, tuple(ancillas)))
+        return turn.registers
+
+    def diffuse(self, turn: Turn) -> Registers:
+        self._read_kept()
+        return super().diffuse(turn)
+
+    def _read_kept(self) -> None:
+        for turn, ancillas in self._kept:
+            self.record(turn, self.lab.measure(*ancillas)[-1])
+            self.lab.discard(*ancillas)
+        self._kept.clear()
+
+
+class CopyAll(CopyData):
+    summary = "Copies the address and data registers into fresh ancillas."
+    usual_runs = 100
+    most_lanes = 16
+
+    def targets(self, turn: Turn) -> Registers:
+        return turn.registers[1:]
+
+
+class Resend(Attack):
+    summary = "Measures the data, then returns a guessed test state that contains it."
+    usual_runs = 40
+    most_lanes = 4
+
+    def oracle(self, turn: Turn) -> Registers:
+        (words,) = self.lab.measure(turn.data)
+        self.record(turn, words)
+        self.lab.discard(*turn.registers)
+        if not turn.copy:
+            drawn = ChallengeState.draw(self.shape, turn.data.lanes, self.coins)
+            self._guess = replace(drawn, mu=words)
+        return self._guess.prepare(self.lab)

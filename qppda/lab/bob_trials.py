@@ -1,0 +1,173 @@
+"""Many runs of a dishonest Bob against the honest Alice, in memory."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from alice_server.data import Dataset
+from alice_server.protocol.challenge import Challenge
+from alice_server.protocol.database import build_table
+from alice_server.protocol.run import AliceRun, checked_test_probability
+from bob_client.attacks.attack import Attack
+from bob_client.attacks.live import as_baskets, find_attack
+from bob_client.settings import DEFAULT_PRECISION, whole_number
+from qppda.lab.bench import Bench
+from qppda.lab.intervals import Measured, mean, proportion
+from qppda.lab.truth import Truth
+from qsim_core.coins import Coins
+from qsim_core.errors import CheatingError
+from qsim_core.sim.bits import Flags
+from qsim_core.sim.lanes import Lanes
+from qsim_core.sim.table import Table
+from qsim_core.turns import Step
+
+_EXAMPLES = 5
+_HIGHEST_PRECISION = 14
+_BATCH_BYTES = 1 << 28  # of readings
+
+
+class RunRecord(NamedTuple):
+    """One run, up to the test that caught it, if one did."""
+
+    caught: bool
+    tests: int  # TestBob1
+    tests_failed: int
+    final_tests: int  # TestBob2
+    rounds: int
+    rows: int
+    facts: int
+    rebuilt: tuple[int, ...]  # some of the rows that he would publish, if they are true
+
+
+@dataclass(frozen=True)
+class AttackReport:
+    """Each figure with an interval is (value, low, high), or None if nothing was observed."""
+
+    runs: int
+    runs_caught: int
+    tests: int
+    tests_failed: int
+    final_tests: int
+    final_tests_failed: int
+    rows_per_run: float
+    test_detection: Measured | None
+    run_detection: Measured | None
+    rounds_before_caught: Measured | None
+    rows: Measured | None
+    facts: Measured | None
+    rebuilt: tuple[tuple[str, ...], ...]
+
+    @staticmethod
+    def of(records: Sequence[RunRecord], items: Sequence[str]) -> AttackReport:
+        caught, tests, failed, final_tests, _, rows, _ = (
+            sum(column) for column in zip(*(record[:-1] for record in records), strict=True)
+        )
+        return AttackReport(
+            runs=len(records),
+            runs_caught=caught,
+            tests=tests,
+            tests_failed=failed,
+            final_tests=final_tests,
+            final_tests_failed=caught - failed,
+            rows_per_run=rows / len(records),
+            test_detection=proportion(failed, tests),
+            run_detection=proportion(caught, len(records)),
+            rounds_before_caught=mean([record.rounds for record in records if record.caught]),
+            rows=mean([record.rows for record in records]),
+            facts=mean([record.facts for record in records]),
+            rebuilt=as_baskets((w for r in records for w in r.rebuilt), items)[:_EXAMPLES],
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        figures = {k: v.to_dict() if isinstance(v, Measured) else v for k, v in vars(self).items()}
+        return {**figures, "rebuilt": [list(row) for row in self.rebuilt]}
+
+
+def run_attack(
+    attack: str | type[Attack],
+    dataset: Dataset,
+    *,
+    runs: int | None = None,
+    precision: int = DEFAULT_PRECISION,
+    test_probability: float = 0.05,
+    seed: int | None = None,
+) -> AttackReport:
+    """Every run is judged as if it were alone: it ends at the first test that it fails."""
+    kind = find_attack(attack)
+    runs = kind.usual_runs if runs is None else whole_number("runs", runs, 1)
+    whole_number("precision", precision, 1, _HIGHEST_PRECISION)
+    checked_test_probability(test_probability)
+    coins = Coins(None if seed is None else whole_number("seed", seed, 0))
+    table = build_table(dataset, coins.spawn())
+    truth = Truth(table)
+    width = min(kind.most_lanes, max(1, _BATCH_BYTES // (table.width << precision)))
+    records: list[RunRecord] = []
+    for start in range(0, runs, width):
+        lanes = min(width, runs - start)
+        records += _run_batch(kind, table, truth, lanes, precision, test_probability, coins.spawn())
+    return AttackReport.of(records, dataset.items)
+
+
+class _WatchedAlice(AliceRun):
+    """Honest, but she notes when each lane is caught and lets the other lanes go on."""
+
+    def watch(self) -> None:
+        count = self.lab.lanes.total
+        self.caught_at = np.full(count, np.iinfo(np.int64).max)  # 2 * loop + repeat
+        self.met = {step: np.zeros(count, np.int64) for step in (Step.ORACLE, Step.FLAG)}
+        self.is_free = np.ones(count, np.bool_)
+
+    def toss(self, loop: int) -> tuple[Lanes, Lanes]:
+        self._before, after = super().toss(loop)
+        return self._before, after
+
+    def verdict(self, step: Step, loop: int, challenge: Challenge, failed: Flags) -> None:
+        ids = challenge.lanes.ids
+        self.met[step][ids] += self.is_free[ids]
+        caught = ids[failed & self.is_free[ids]]
+        self.caught_at[caught] = 2 * loop + (challenge.lanes != self._before)
+        self.is_free[caught] = False
+        if not self.is_free.any():
+            raise CheatingError
+
+
+def _run_batch(
+    kind: type[Attack],
+    table: Table,
+    truth: Truth,
+    lanes: int,
+    precision: int,
+    test_probability: float,
+    coins: Coins,
+) -> list[RunRecord]:
+    bench = Bench(lanes, coins)
+    alice = _WatchedAlice(bench.alice_lab, table, precision, test_probability, coins.spawn())
+    alice.watch()
+    bob = kind(bench.bob_lab, alice.shape, coins.spawn())
+    with suppress(CheatingError):
+        bench.play(alice.play(), bob.play())
+    return [_record(alice, bob, truth, lane) for lane in range(lanes)]
+
+
+def _record(alice: _WatchedAlice, bob: Attack, truth: Truth, lane: int) -> RunRecord:
+    end, caught = int(alice.caught_at[lane]), not alice.is_free[lane]
+    claims = [
+        (reading, reading.word(lane))
+        for reading in bob.readings
+        if 2 * reading.loop + reading.repeat <= end and reading.lanes.mask[lane]
+    ]
+    repeats = sum(bool(lanes.mask[lane]) for loop, lanes in bob.repeats if 2 * loop + 1 < end)
+    return RunRecord(
+        caught,
+        int(alice.met[Step.ORACLE][lane]),
+        int(end < 2 * alice.shape.loops),
+        int(alice.met[Step.FLAG][lane]),
+        min((end + 1) // 2, bob.loops_begun) + repeats,
+        *truth.exposed(claims, int(alice.offsets[lane])),
+        tuple(filter(truth.is_row, bob.rows(lane)))[:_EXAMPLES] if lane < _EXAMPLES else (),
+    )
