@@ -1,6 +1,7 @@
 """`alice serve`."""
 
 import logging
+import re
 from contextlib import closing
 from typing import Any
 
@@ -14,6 +15,8 @@ from qsim_core.transport.address import DEFAULT_ADDRESS
 from qsim_core.transport.settings import ALICE_SERVICE
 
 log = logging.getLogger("alice")
+
+_QUOTED = re.compile(r"""(?<!\w)(['"])(?:\\.|(?!\1).)*\1""")
 
 
 @click.command()
@@ -98,7 +101,7 @@ def serve(
     )
     notices = [
         f"read as {describe_origin(dataset.origin)}",
-        *dataset.notes,
+        *map(_without_cells, dataset.notes),
         "this is a simulation: any admitted client can read the whole table",
     ]
     if state_dir is None:
@@ -116,3 +119,13 @@ def serve(
 
     with closing(owner):
         process.serve(owner, announce)
+
+
+def _without_cells(note: str) -> str:
+    """A reader's note may quote a row, and logs travel further than the data."""
+    if note.startswith("left out column"):
+        return note
+    if note.startswith("binned column"):
+        return note.rpartition(": ")[0]
+    hidden, count = _QUOTED.subn("...", note)
+    return f"{hidden} (`alice inspect` shows the names)" if count else note

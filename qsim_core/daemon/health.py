@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import grpc
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 
@@ -19,7 +21,8 @@ def require_serving(address: str, tls: TlsFolder | None, *, service: str, peer: 
     target = Address(_LOOPBACK_FOR.get(host, host), port)
     peer = f"{peer} at {target}"
     with open_channel(target, tls) as channel:
-        call = health_pb2_grpc.HealthStub(channel).Check.future(
+        stub: Any = health_pb2_grpc.HealthStub(channel)  # its published types lack the methods
+        call = stub.Check.future(
             health_pb2.HealthCheckRequest(service=service), timeout=_PATIENCE_SECONDS
         )
         code = call.code()

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from functools import partial
-from typing import Self
+from typing import Self, cast
 from urllib.parse import unquote
 
 import grpc
@@ -148,9 +148,8 @@ class GrpcServer:
 
 
 def _client_name(context: grpc.ServicerContext) -> str:
-    for name in context.auth_context().get("x509_common_name", ()):
-        return name.decode(errors="replace")
-    return ANONYMOUS
+    names = cast(list[bytes], context.auth_context().get("x509_common_name", []))
+    return names[0].decode(errors="replace") if names else ANONYMOUS
 
 
 def _bind(server: grpc.Server, listen: Address, credentials: grpc.ServerCredentials | None) -> int:

@@ -272,7 +272,10 @@ def test_inspect_and_serve_report_the_reading(run_command, start_alice):
     report = json.loads(run_command("alice", "inspect", path, "--json").stdout)
     assert (report["rows"], report["items"], report["layout"]) == (12, TRIPS, "table")
     shown, log = run_command("alice", "inspect", path).stdout, start_alice(path).log()
-    assert report["notes"] and all(note in shown and note in log for note in report["notes"])
+    assert report["notes"] and all(note in shown for note in report["notes"])
+    left_out, binned, missing = report["notes"]
+    assert left_out in log and missing in log
+    assert "5.25" in binned and "binned column 'km'" in log and "<5.25" not in log
 
 
 @pytest.mark.parametrize(

@@ -13,18 +13,11 @@ import pytest
 import bob_client
 from alice_server import Dataset
 from qppda.alice_process import alice_process
-from qppda.sample import shop_baskets, write_sample
+from qppda.sample import shop_baskets
 from qsim_core.errors import PeerError
 from qsim_core.transport.client import GrpcLink
 
 SHOP = Dataset.from_baskets(shop_baskets())
-
-
-@pytest.fixture(scope="module")
-def shop(tmp_path_factory):
-    path = tmp_path_factory.mktemp("shop") / "shop.csv"
-    write_sample(path)
-    return path
 
 
 @pytest.fixture(scope="module")
@@ -95,7 +88,7 @@ def test_an_unreachable_alice(run_command):
 
 def test_a_vanished_alice(shop, start_alice):
     alice = start_alice(shop)
-    with bob_client.connect(alice.address) as bob:
+    with bob_client.connect(alice.address, retries=0) as bob:
         alice.process.kill()
         alice.process.wait()
         with pytest.raises(PeerError, match="lost Alice"):
