@@ -36,6 +36,7 @@ from bob_client.settings import (
     DEFAULT_RUNS,
     DEFAULT_SEARCH_DOUBT,
     checked_doubt,
+    checked_traps,
     whole_number,
 )
 from bob_client.trees.job import grow_tree
@@ -55,18 +56,21 @@ def connect(
     tls: str | os.PathLike[str] | None = None,
     retries: int = DEFAULT_RETRIES,
     seed: int | None = None,
+    traps: float = 0.0,
 ) -> Connection:
     """Connect to a daemon at "HOST:PORT", or to an Alice in this process. Use it in a `with`.
 
     `tls` is this client's folder from `qppda certs`. A lost link is tried `retries` times more.
-    A seed makes Bob's choices repeat, and gives up their secrecy.
+    A seed makes Bob's choices repeat, and gives up their secrecy. `traps` is the share of
+    counting runs that are traps for a dishonest Alice; she charges for them like any other.
     """
+    traps = checked_traps(traps)
     coins = Coins(
         None if seed is None else SeedSequence([whole_number("seed", seed, 0), _BOB_STREAM])
     )
     open_link = partial(_open_link, address_or_alice, tls)
     line = Line(open_link, coins.spawn(), whole_number("retries", retries, 0))
-    return Connection(Runner(line, coins))
+    return Connection(Runner(line, coins, traps))
 
 
 def _open_link(address_or_alice: str | Host, tls: str | os.PathLike[str] | None) -> Link:

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +14,10 @@ from bob_client.info import Info
 from bob_client.line import Line
 from bob_client.protocol.counting import CountingRun, patterns_of
 from bob_client.protocol.decoys import Decoys
-from bob_client.protocol.noise import draw_strategy
+from bob_client.protocol.noise import draw_strategy, with_traps
+from bob_client.protocol.run import BobRun
+from bob_client.protocol.traps import TrappedRun, draw_traps
+from bob_client.protocol.watch import Allowance, Watch, false_alarm_shares
 from bob_client.query import Conjunction
 from qsim_core.coins import Coins
 from qsim_core.errors import RefusedError
@@ -21,6 +25,8 @@ from qsim_core.lab import Lab
 from qsim_core.sim.bits import word_count
 from qsim_core.sim.form import MAX_STATE_BYTES
 from qsim_core.turns import Shape
+
+Result = TypeVar("Result")
 
 _MOST_LANES = 1 << 14
 _MOST_STRATEGY_ENTRIES = 1 << 25
@@ -35,11 +41,14 @@ class Batch(NamedTuple):
 
 
 class Runner:
-    def __init__(self, line: Line, coins: Coins) -> None:
+    def __init__(self, line: Line, coins: Coins, traps: float = 0.0) -> None:
         self.line = line
         self.traffic = line.traffic
         self.coins = coins
         self.decoys = Decoys(len(self.info.items), coins)
+        self._trap_rate = traps
+        self._has_warned_of_traps = False
+        self._false_alarms = false_alarm_shares()
 
     @property
     def info(self) -> Info:
@@ -63,11 +72,35 @@ class Runner:
         functions = [(query, *self.decoys.of(query, noise)) for query in conjunctions]
         start = 0
         while start < len(functions):
-            chosen = functions[start : start + self._lanes_that_fit(functions, start, qubits)]
+            runs, traps = self._next_batch(functions, start, qubits)
+            chosen = functions[start : start + runs]
             shifts = None if shifted is None else shifted[start : start + len(chosen)]
             make_run = partial(self._counting_run, chosen, shifts, precision, noise)
-            yield Batch(start, *self.line.play(len(chosen), qubits, make_run, progress))
-            start += len(chosen)
+            if self._trap_rate:
+                models = chosen or [functions[start]]
+                make_run = partial(self._trapped_run, models, runs, shifts, precision, noise)
+            advance = None if progress is None else _scaled(progress, runs / (runs + traps))
+            readings = self.play(runs + traps, qubits, make_run, advance)
+            if runs:
+                yield Batch(start, *readings)
+            start += runs
+
+    def play(
+        self,
+        lanes: int,
+        control_qubits: int,
+        make_run: Callable[[Lab, Shape], BobRun[Result]],
+        progress: Callable[[float], None] | None = None,
+    ) -> Result:
+        """Run one batch, with limits on Alice's tests."""
+
+        def watched(lab: Lab, shape: Shape) -> BobRun[Result]:
+            run, declared = make_run(lab, shape), self.info.test_probability
+            allowance = Allowance.of(declared, lanes, shape.loops + 1, next(self._false_alarms))
+            run.on_repeat = Watch(allowance).note
+            return run
+
+        return self.line.play(lanes, control_qubits, watched, progress)
 
     def close(self) -> None:
         self.line.close()
@@ -83,6 +116,44 @@ class Runner:
     ) -> CountingRun:
         strategy = draw_strategy(precision, noise, len(functions), self.coins)
         return CountingRun(lab, shape, patterns_of(functions, shape), strategy, shifted)
+
+    def _trapped_run(
+        self,
+        functions: Sequence[Sequence[Conjunction]],
+        runs: int,
+        shifted: NDArray[np.bool_] | None,
+        precision: int,
+        noise: int,
+        lab: Lab,
+        shape: Shape,
+    ) -> CountingRun:
+        """The lanes beyond `runs` are traps. Each borrows the functions of some real run."""
+        lanes = lab.lanes.total
+        traps = self.coins.permutation(lanes) >= runs
+        model = self.coins.below(len(functions), lanes)
+        model[~traps] = np.arange(runs)
+        patterns = patterns_of([functions[place] for place in model.tolist()], shape)
+        strategy = draw_strategy(precision, noise, lanes, self.coins)
+        shifts = shifted[model] & ~traps if shifted is not None and runs else None
+        return TrappedRun(
+            lab, shape, patterns, with_traps(strategy, traps, noise, self.coins), shifts
+        )
+
+    def _next_batch(
+        self, functions: Sequence[Sequence[Conjunction]], start: int, qubits: int
+    ) -> tuple[int, int]:
+        """Its real runs and its traps. Traps get only the budget that the real runs leave."""
+        most, waiting = self._lanes_that_fit(functions, start, qubits), len(functions) - start
+        runs, traps = draw_traps(self._trap_rate, waiting, most, self.coins)
+        left = self.info.runs_left
+        if left is None or traps <= (spare := max(0, left - waiting)):
+            return runs, traps
+        if not self._has_warned_of_traps:
+            self._has_warned_of_traps = True
+            logging.getLogger("bob_client").warning(
+                "The budget leaves room for fewer trap runs than --traps asks for."
+            )
+        return min(waiting, most - spare), spare
 
     def _lanes_that_fit(
         self, functions: Sequence[Sequence[Conjunction]], start: int, qubits: int
@@ -103,3 +174,7 @@ class Runner:
             if len(distinct) > most_masks:
                 return count
         return most
+
+
+def _scaled(progress: Callable[[float], None], factor: float) -> Callable[[float], None]:
+    return lambda done: progress(done * factor)

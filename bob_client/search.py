@@ -123,6 +123,6 @@ def _try(
     advance = None if progress is None else lambda done: progress(done * weight)
     most = runner.info.max_lanes
     for start in range(0, runs, most):
-        if runner.line.play(min(most, runs - start), precision, make_run, advance):
+        if runner.play(min(most, runs - start), precision, make_run, advance):
             return True
     return False

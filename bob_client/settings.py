@@ -11,6 +11,7 @@ DEFAULT_PRECISION = 8
 DEFAULT_RUNS = 4
 DEFAULT_NOISE = 1
 MAX_NOISE = 2
+MAX_TRAPS = 0.9
 DEFAULT_RETRIES = 6
 MAX_RUNS_PER_JOB = 1_000_000  # every sample is kept and returned
 
@@ -40,6 +41,12 @@ def checked_doubt(value: object) -> float:
     if isinstance(value, Real) and 1e-9 <= float(value) < 0.5:
         return float(value)
     raise InputError(f"--doubt cannot be {value!r}; give a chance from 1e-9 to below 0.5")
+
+
+def checked_traps(value: object) -> float:
+    if isinstance(value, Real) and 0 <= float(value) <= MAX_TRAPS:
+        return float(value)
+    raise InputError(f"--traps cannot be {value!r}; give a share of the runs from 0 to {MAX_TRAPS}")
 
 
 def choose_precision(asked: int | None, noise: int, control_qubit_limit: int) -> int:

@@ -4,7 +4,7 @@ from typing import BinaryIO
 
 import click
 
-from bob_client.cli.options import Server, json_option, noise_option, server_options
+from bob_client.cli.options import Server, json_option, noise_option, server_options, traps_option
 from bob_client.cli.output import print_cost, print_json, print_table, progress_bar
 from bob_client.cli.query_file import read_itemsets
 from bob_client.query import Query
@@ -43,6 +43,7 @@ from bob_client.settings import DEFAULT_PRECISION, DEFAULT_RUNS
     help="Runs for each query. Each gives two samples.",
 )
 @noise_option
+@traps_option
 @server_options
 @json_option
 def count(
@@ -52,6 +53,7 @@ def count(
     precision: int | None,
     runs: int,
     noise: int,
+    traps: float,
     server: Server,
     as_json: bool,
 ) -> None:
@@ -67,7 +69,7 @@ def count(
         raise click.UsageError("Name at least one item, or give --queries FILE.")
     itemsets = read_itemsets(query_file) if query_file else [list(items)]
     queries = [Query(itemset, without) for itemset in itemsets]
-    with server.connect() as alice, progress_bar("Counting", runs * len(queries)) as advance:
+    with server.connect(traps) as alice, progress_bar("Counting", runs * len(queries)) as advance:
         report = alice.count_many(
             queries, precision=precision, runs=runs, noise=noise, progress=advance
         )

@@ -9,7 +9,7 @@ import click
 
 from bob_client.cli.long_job import long_job_options, run_long_job
 from bob_client.cli.mine_output import check_destinations, show_mining
-from bob_client.cli.options import Server, json_option, noise_option, server_options
+from bob_client.cli.options import Server, json_option, noise_option, server_options, traps_option
 from bob_client.mining.request import checked_support
 from bob_client.mining.results import METRICS
 from bob_client.settings import DEFAULT_MAX_CANDIDATES, DEFAULT_MAX_RULES, DEFAULT_MIN_CONFIDENCE
@@ -68,10 +68,16 @@ def _number_option(flag: str, text: str, default: int | None = None) -> Callable
 @click.option("--report", metavar="FILE.html", help="Write a page with a plot and sortable tables.")
 @long_job_options
 @noise_option
+@traps_option
 @server_options
 @json_option
 def mine(
-    server: Server, as_json: bool, csv_path: str | None, report: str | None, **asked: Any
+    server: Server,
+    traps: float,
+    as_json: bool,
+    csv_path: str | None,
+    report: str | None,
+    **asked: Any,
 ) -> None:
     """Find frequent itemsets and association rules.
 
@@ -81,7 +87,7 @@ def mine(
     """
     checked_support(asked["min_support"], asked["min_count"])
     check_destinations(as_json, csv_path, report, asked["resume"])
-    with server.connect() as alice:
+    with server.connect(traps) as alice:
         run_long_job(
             lambda progress: alice.mine(**asked, progress=progress),
             lambda result: show_mining(result, as_json, csv_path, report, asked["sort"]),

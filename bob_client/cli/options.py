@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from bob_client.settings import DEFAULT_NOISE, DEFAULT_RETRIES, MAX_NOISE
+from bob_client.settings import DEFAULT_NOISE, DEFAULT_RETRIES, MAX_NOISE, MAX_TRAPS
 from qsim_core.console import note
 from qsim_core.transport.address import DEFAULT_ADDRESS
 
@@ -26,10 +26,12 @@ class Server:
     retries: int
     seed: int | None
 
-    def connect(self) -> Connection:
+    def connect(self, traps: float = 0.0) -> Connection:
         from bob_client.connection import connect
 
-        connection = connect(self.address, tls=self.tls, retries=self.retries, seed=self.seed)
+        connection = connect(
+            self.address, tls=self.tls, retries=self.retries, seed=self.seed, traps=traps
+        )
         if self.seed is not None:
             note("--seed makes Bob's choices repeat, and gives up their secrecy.")
         return connection
@@ -70,6 +72,14 @@ def server_options(command: Callable[..., None]) -> Callable[..., None]:
 
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+
+traps_option = click.option(
+    "--traps",
+    type=click.FloatRange(0, MAX_TRAPS),
+    default=0.0,
+    metavar="RATE",
+    help="The share of runs that are traps for a dishonest Alice. She charges for them. Default 0.",
+)
 
 noise_option = click.option(
     "--noise",

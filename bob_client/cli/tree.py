@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from bob_client.cli.long_job import long_job_options, run_long_job
-from bob_client.cli.options import Server, json_option, noise_option, server_options
+from bob_client.cli.options import Server, json_option, noise_option, server_options, traps_option
 from bob_client.cli.output import print_cost, print_json
 from bob_client.settings import DEFAULT_MAX_CANDIDATES
 from qsim_core.console import note
@@ -55,10 +55,13 @@ if TYPE_CHECKING:
 )
 @long_job_options
 @noise_option
+@traps_option
 @server_options
 @json_option
 @click.option("--dot", "as_dot", is_flag=True, help="Print Graphviz DOT.")
-def tree(target: str, server: Server, as_json: bool, as_dot: bool, **options: Any) -> None:
+def tree(
+    target: str, server: Server, traps: float, as_json: bool, as_dot: bool, **options: Any
+) -> None:
     """Grow an ID3 decision tree. Its JSON is what `bob predict` reads.
 
     \b
@@ -86,7 +89,7 @@ def tree(target: str, server: Server, as_json: bool, as_dot: bool, **options: An
                 "or --max-depth, --min-leaf or --min-entropy forbids every split."
             )
 
-    with server.connect() as alice:
+    with server.connect(traps) as alice:
         run_long_job(
             lambda progress: alice.tree(target, progress=progress, **options),
             show,

@@ -73,13 +73,16 @@ class CountingRun(BobRun[Readings]):
         return self.with_flag(turn, self.query)
 
     def finish(self, first: Registers, second: Registers) -> Readings:
-        lab, readout = self.lab, self.strategy.readout
-        flags = lab.measure(first[-1], second[-1])
+        flags = self.lab.measure(first[-1], second[-1])
+        outcomes = bits.extract(self.read_controls(first, second), self.strategy.readout[:, None])
+        return Readings(outcomes.astype(np.int64), np.hstack(flags).astype(np.bool_))
+
+    def read_controls(self, first: Registers, second: Registers) -> bits.Words:
+        """The whole control registers after the Fourier transform, as [lane, copy]."""
         controls = [self._shift(copy[0]) for copy in (first, second)]
         for control in controls:
-            lab.fourier(control, readout)
-        outcomes = bits.extract(np.hstack(lab.measure(*controls)), readout[:, None])
-        return Readings(outcomes.astype(np.int64), np.hstack(flags).astype(np.bool_))
+            self.lab.fourier(control, self.strategy.readout)
+        return np.hstack(self.lab.measure(*controls))
 
     def _shift(self, control: Register) -> Register:
         """Multiply |x> by exp(2 pi i SHIFT x / T), one read-out qubit at a time."""

@@ -65,7 +65,7 @@ def draw_strategy(precision: int, noise: int, lanes: int, coins: Coins) -> Strat
     powers = np.full(lanes, 2, np.int64)
     for qubit in range(1, qubits if noise else 0):
         length = 1 << qubit
-        loops = slice(len(picks) + 1 - 2 * length, len(picks) + 1 - length)
+        loops = loops_of(qubit, len(picks))
         skipped = (confusing == qubit).any(axis=1)
         picks[loops] = _draw_words(length, np.where(skipped, 0, powers), noise, coins).T
         if noise > 1:
@@ -73,6 +73,28 @@ def draw_strategy(precision: int, noise: int, lanes: int, coins: Coins) -> Strat
         readout[skipped] ^= np.uint64(length)
         powers[~skipped] *= 2
     return Strategy(picks, negated, readout)
+
+
+def with_traps(strategy: Strategy, traps: NDArray[np.bool_], noise: int, coins: Coins) -> Strategy:
+    """In the lanes of `traps`, make every word a confusing qubit's, and every loop's sign random.
+
+    The other lanes get signs that cancel, or one complement would give a trap away.
+    """
+    picks, negated = strategy.picks.copy(), np.zeros_like(strategy.negated)
+    no_power = np.zeros(np.count_nonzero(traps), np.int64)
+    picks[-1, traps] = NOTHING
+    for qubit in range(len(picks).bit_length() - 1):
+        loops = loops_of(qubit, len(picks))
+        negated[loops] = _draw_negations(1 << qubit, len(traps), coins)
+        negated[loops.start, traps] ^= coins.below(2, len(no_power)).astype(np.bool_)
+        if qubit and len(no_power):
+            picks[loops, traps] = _draw_words(1 << qubit, no_power, noise, coins).T
+    return Strategy(picks, negated, strategy.readout * ~traps)
+
+
+def loops_of(qubit: int, loops: int) -> slice:
+    """The loops that a qubit controls."""
+    return slice(loops + 1 - (2 << qubit), loops + 1 - (1 << qubit))
 
 
 def _draw_confusing(qubits: int, noise: int, lanes: int, coins: Coins) -> NDArray[np.intp]:

@@ -26,6 +26,7 @@ class BobRun(ABC, Generic[Result]):
         self.shape = shape
         self.loops_begun = 0
         self.repeats: list[tuple[int, Lanes]] = []  # each "Repeat": its loop and its lanes
+        self.on_repeat: Callable[[int, Lanes], None] | None = None  # may refuse it, by raising
 
     def play(self) -> BobPlay[Result]:
         loops = self.shape.loops
@@ -86,6 +87,8 @@ class BobRun(ABC, Generic[Result]):
         if turn.repeat and turn.registers:
             lanes = turn.registers[0].lanes
             self.repeats.append((loop, lanes))
+            if self.on_repeat is not None:
+                self.on_repeat(loop, lanes)
             for copy in COPIES:
                 _expect_position(turn, step, loop, copy, repeat=True)
                 expect_registers(turn.registers, self.shape, lanes)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -96,8 +96,12 @@ def run_attack(
     precision: int = DEFAULT_PRECISION,
     test_probability: float = 0.05,
     seed: int | None = None,
+    progress: Callable[[float], None] | None = None,
 ) -> AttackReport:
-    """Every run is judged as if it were alone: it ends at the first test that it fails."""
+    """Every run is judged as if it were alone: it ends at the first test that it fails.
+
+    `progress` is called with the share of the job done since its last call.
+    """
     kind = find_attack(attack)
     runs = kind.usual_runs if runs is None else whole_number("runs", runs, 1)
     whole_number("precision", precision, 1, _HIGHEST_PRECISION)
@@ -110,6 +114,8 @@ def run_attack(
     for start in range(0, runs, width):
         lanes = min(width, runs - start)
         records += _run_batch(kind, table, truth, lanes, precision, test_probability, coins.spawn())
+        if progress is not None:
+            progress(lanes / runs)
     return AttackReport.of(records, dataset.items)
 
 
