@@ -4,6 +4,7 @@ from pathlib import Path
 
 import click
 
+from qppda.attack_command import attack
 from qsim_core import console
 
 
@@ -68,6 +69,35 @@ def sample(path: Path) -> None:
 
     write_sample(path)
     console.note(f"{path} holds the sample, ready for `alice serve`.")
+
+
+@qppda.command()
+@click.option(
+    "--out",
+    type=click.Path(file_okay=False, path_type=Path),
+    default="reproduction",
+    show_default=True,
+    metavar="DIR",
+    help="Where to write report.html and report.json, replacing earlier ones.",
+)
+@click.option(
+    "--seed", type=click.IntRange(min=0), metavar="S", help="Make the results repeat exactly."
+)
+@click.option("--quick", is_flag=True, help="Fewer runs, so more verdicts are inconclusive.")
+@click.option(
+    "--data",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="Measure on this table instead of a generated one.",
+)
+def reproduce(out: Path, seed: int | None, quick: bool, data: Path | None) -> None:
+    """Measure the paper's claims, and give each a verdict. Takes a few minutes."""
+    from qppda.reproduce import command, setting
+
+    command.reproduce(out, data, setting.QUICK if quick else setting.FULL, seed)
+
+
+qppda.add_command(attack)
 
 
 def main() -> None:

@@ -40,7 +40,7 @@ class AliceAttack(AliceRun):
 
 class Curious(AliceAttack):
     summary = "Follows the protocol, then infers the likeliest itemset from her tests."
-    usual_runs = 100
+    usual_runs = 60
 
     def verdict(self, step: Step, loop: int, challenge: Challenge, failed: Flags) -> None:
         super().verdict(step, loop, challenge, failed)
@@ -92,7 +92,8 @@ class _Prober(AliceAttack):
         """A word for each target."""
         if not self._plan.shape[1]:
             self._plan = self.plan(len(COPIES) * self.loops_per_plan)
-        words, self._plan = self._plan[self.targets.ids, 0], self._plan[:, 1:]
+        words: Flags = self._plan[self.targets.ids, 0]
+        self._plan = self._plan[:, 1:]
         return words
 
     def plan(self, count: int) -> Flags:
@@ -132,7 +133,8 @@ class Vote(_Prober):
         if not turn.copy and qubit_of(turn.loop) != qubit_of(turn.loop - 1):
             self._plan = self.plan(len(COPIES))
             self._votes = np.zeros((len(COPIES), self.targets.count), np.int64)
-        return self._plan[self.targets.ids, turn.copy]
+        words: Flags = self._plan[self.targets.ids, turn.copy]
+        return words
 
     def learn(self, turn: Turn, qubit: int, words: Flags, told_apart: Flags) -> None:
         self._votes[turn.copy] += told_apart

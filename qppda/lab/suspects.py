@@ -151,7 +151,8 @@ class Belief:
 
 def _sample(odds: NDArray[np.floating], count: int, coins: Coins) -> NDArray[np.intp]:
     ends = odds.cumsum(dtype=np.float64)
-    return ends.searchsorted(coins.uniform(count) * ends[-1])
+    drawn: NDArray[np.intp] = ends.searchsorted(coins.uniform(count) * ends[-1])
+    return drawn
 
 
 def _as_set(items: NDArray[np.intp]) -> tuple[int, ...]:
