@@ -27,6 +27,7 @@ th button { font: inherit; color: inherit; background: none; border: 0; padding:
 th[aria-sort=ascending] button::after { content: " ▲" }
 th[aria-sort=descending] button::after { content: " ▼" }
 td[data-value], th.number { text-align: right; white-space: nowrap }
+strong { color: #b3261e }
 small { display: block; color: #5a6675 }
 svg { width: 100%; max-width: 760px; font-size: 13px }
 """
@@ -58,6 +59,12 @@ class Number(NamedTuple):
     detail: str = ""
 
 
+class Alert(NamedTuple):
+    """A table cell that stands out."""
+
+    text: str
+
+
 def escape(text: str) -> Html:
     return Html(html.escape(plain(text)))
 
@@ -71,8 +78,13 @@ def paragraph(text: str, *, warning: bool = False) -> Html:
     return Html(f"{opening}{escape(text)}</p>")
 
 
-def table(header: Sequence[str], rows: Sequence[Sequence[str | Number]]) -> Html:
-    """Sorts by the column whose heading is clicked."""
+def table(
+    header: Sequence[str],
+    rows: Sequence[Sequence[str | Number | Alert]],
+    widths: Sequence[int] = (),
+) -> Html:
+    """Sorts by the column whose heading is clicked. `widths`, in rem, line up several tables."""
+    columns = "".join(f'<col style="width: {width}rem">' for width in widths)
     kinds = ["number" if isinstance(cell, Number) else "text" for cell in (rows or [header])[0]]
     heads = "".join(
         f'<th class="{kind}" scope="col"><button>{escape(name)}</button></th>'
@@ -80,7 +92,7 @@ def table(header: Sequence[str], rows: Sequence[Sequence[str | Number]]) -> Html
     )
     body = "\n".join(f"<tr>{''.join(map(_cell, row))}</tr>" for row in rows)
     return Html(
-        f'<div class="scroll"><table><thead><tr>{heads}</tr></thead>'
+        f'<div class="scroll"><table>{columns}<thead><tr>{heads}</tr></thead>'
         f"<tbody>{body}</tbody></table></div>"
     )
 
@@ -101,7 +113,9 @@ def page(title: str, parts: Iterable[Html]) -> str:
     return "\n".join(lines)
 
 
-def _cell(cell: str | Number) -> str:
+def _cell(cell: str | Number | Alert) -> str:
+    if isinstance(cell, Alert):
+        return f"<td><strong>{escape(cell.text)}</strong></td>"
     if isinstance(cell, str):
         return f"<td>{escape(cell)}</td>"
     value = repr(float(cell.value)).replace("inf", "Infinity")

@@ -1,0 +1,1 @@
+"""The paper's checkable claims, measured: `plan` lists tasks, `claims` judges their results."""

@@ -1,0 +1,194 @@
+"""What the paper claims, beside what was observed. Nothing here runs the protocol."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import TypeVar
+
+from qppda.reproduce import setting
+from qppda.reproduce.measure_counting import THEOREM_CHANCE
+from qppda.reproduce.observations import REFUSED, Mean, Results, Share
+from qppda.reproduce.plan import ADAPTIVE, NOISES, RANKS, TRAP_RATE
+from qppda.reproduce.setting import SMALL_ROWS, Scale
+from qppda.reproduce.setting import TEST_PROBABILITY as P
+from qppda.reproduce.verdicts import Claim
+
+Kind = TypeVar("Kind")
+
+_MARGIN = 0.03
+_HARDLY = 0.1  # Our reading of the paper's words, where it gives no number.
+_LIKELY = 0.5
+_TINY_BASES = setting.TINY_ADDRESS_QUBITS * (2**setting.TINY_DATA_QUBITS - 1)
+
+
+def most_rounds(test_probability: float) -> float:
+    return 2 / test_probability - 1
+
+
+def most_rows(test_probability: float) -> float:
+    """A round shows one row in each copy."""
+    return 2 * most_rounds(test_probability)
+
+
+def claims_of(results: Results, scale: Scale) -> list[tuple[str, Claim]]:
+    """Each claim, with the title of its section."""
+    paper = _Paper(results, scale)
+    sections = {
+        "Accuracy": paper.accuracy(),
+        f"Detection by one test, on {SMALL_ROWS} rows": paper.detection(),
+        "Test states, with two address and two data qubits": paper.states(),
+        "Rounds before Bob is caught": paper.rounds(),
+        "Rows disclosed in one run": paper.rows(),
+        "Multi-round attacks": paper.multi_round(),
+        "Bob's privacy": paper.privacy(),
+        f"Both parties dishonest, on {SMALL_ROWS} rows": paper.both(),
+        "Qubits sent": paper.cost(),
+    }
+    return [(title, claim) for title, claims in sections.items() for claim in claims]
+
+
+class _Paper:
+    def __init__(self, results: Results, scale: Scale) -> None:
+        self._results, self._scale, self._loops = results, scale, 1 << scale.precision
+
+    def accuracy(self) -> Iterator[Claim]:
+        def likely(key: str, statement: str, task: str, figure: str) -> Claim:
+            text = f"{statement} (s = {self._results[task].get('support', math.nan):.3g})"
+            observed = self._share(task, figure)
+            return Claim(key, text, "8/π²", observed, least=THEOREM_CHANCE, margin=_MARGIN)
+
+        tasks = {name: f"accuracy {name} t={self._scale.precision}" for name in RANKS}
+        for name, task in tasks.items():
+            text = f"Theorem 1: a sample for a {name} item is within 2π√s/T + π²/T²"
+            yield likely(f"theorem-1-{name}", text, task, "within_bound")
+        text = "Theorem 1 with the read-out as printed: sin² if g = 1, cos² if g = 0"
+        yield likely("theorem-1-as-printed", text, tasks["common"], "within_bound_as_printed")
+        for key, case, task in (
+            ("common", "for a common item", tasks["common"]),
+            ("rare", "for a rare item", tasks["rare"]),
+            ("noise", "with a confusing qubit", "accuracy with noise"),
+        ):
+            text = f"Corollary: the error is under 7% of max(s, {setting.MIN_SUPPORT}) {case}"
+            yield likely(f"corollary-{key}", text, task, "within_corollary")
+
+    def detection(self) -> Iterator[Claim]:
+        nearly_always = "1 - 1/N", 1 - 1 / SMALL_ROWS, 1.0
+        for attack, source, (paper, least, most) in (
+            ("read-address", "Attack 1", nearly_always),
+            ("measure-all", "Attack 2", nearly_always),
+            ("measure-data", "Attack 2", ("1/2", 0.5, 1.0)),
+            ("copy-all", "Attack 3", nearly_always),
+            ("copy-data", "Attack 3", ("1/2", 0.5, 0.5)),
+            *((attack, "Any reading", ("1/2", 0.5, 1.0)) for attack in ADAPTIVE),
+        ):
+            failed = self._share(f"detection {attack}", "tests_failed")
+            text = f"{source}: a test catches {attack}"
+            yield Claim(f"detection-{attack}", text, paper, failed, least, most, _MARGIN)
+
+    def states(self) -> Iterator[Claim]:
+        text = "Each basis is orthogonal: one of its states passes for another"
+        mistaken = self._share("bases", "mistaken")
+        yield Claim("bases-orthogonal", text, "never", mistaken, most=0, margin=0.002)
+        text = "Measuring in a guessed basis identifies the test state"
+        found, paper = self._share("bases", "identified"), "1 / n(2^k - 1)"
+        yield Claim("bases-identified", text, paper, found, most=1 / _TINY_BASES, margin=_MARGIN)
+        text = "Recovery: Bob measures, resends a guessed test state, and passes"
+        passed = self._share("detection resend", "tests_failed").complement()
+        most = 1 / 4 + 3 / (4 * _TINY_BASES)
+        yield Claim("recovery", text, "1/4 + 3 / 4n(2^k - 1)", passed, most=most, margin=_MARGIN)
+
+    def rounds(self) -> Iterator[Claim]:
+        for lanes in self._scale.lanes:
+            where = "in one lane" if lanes == 1 else f"over all of {lanes} lanes"
+            text = f"Rounds that measure-data reads {where} until Alice aborts"
+            rounds = self._mean(f"rounds lanes={lanes}", "rounds")
+            yield Claim(f"rounds-{lanes}", text, "2/p - 1", rounds, most=most_rounds(P))
+
+    def rows(self) -> Iterator[Claim]:
+        text = f"An honest Bob who then measures the data he is left with, on {SMALL_ROWS} rows"
+        rows = self._mean("rows semi-honest", "rows")
+        yield Claim("rows-semi-honest", text, "none", rows, most=0)
+        for attack in ("measure-data", *ADAPTIVE):
+            rows, paper = self._mean(f"rows {attack} p={P}", "rows"), "O(1/p), read as 2(2/p - 1)"
+            yield Claim(f"rows-{attack}", f"{attack}, with tests", paper, rows, most=most_rows(P))
+        rows, paper = self._mean("rows measure-data p=0", "rows"), "O(T), read as 2T"
+        yield Claim("rows-no-tests", "measure-data, without tests", paper, rows, 0, 2 * self._loops)
+        # The theorem speaks only of a Bob who passes every test.
+        is_unseen = not self._share(f"rows parity p={P}", "caught").hits
+        rows = self._mean(f"rows parity p={P}", "rows") if is_unseen else Mean(0, 0, 0)
+        text = "A Bob who passes every test reads nothing: parity"
+        yield Claim("rows-always-passing", text, "none", rows, most=0)
+
+    def multi_round(self) -> Iterator[Claim]:
+        for attack, paper, most in (
+            ("exact-row", "O(1/2^k), read as 0", 0.0),
+            ("address-oracle", "O(1/N), read as 4/N", 4 / SMALL_ROWS),
+        ):
+            failed = self._share(f"detection {attack}", "tests_failed")
+            text = f"A test catches {attack}, on {SMALL_ROWS} rows"
+            yield Claim(f"detection-{attack}", text, paper, failed, most=most, margin=0.002)
+        times = self._results["rare row"].get("occurrences")
+        text = f"One run confirms a guess of the table's rarest row (occurrences: {times})"
+        yield Claim("rare-row", text, "hardly", self._share("rare row", "confirmed"), most=_HARDLY)
+
+    def privacy(self) -> Iterator[Claim]:
+        def named(attack: str, noise: int, *, is_safe: bool, suffix: str = "") -> Claim:
+            share = self._share(f"{attack} noise={noise}{suffix}", "named")
+            text = f"{attack} names Bob's itemset, at noise {noise}"
+            claim = Claim(f"{attack}-noise-{noise}", text, "likely", share, least=_LIKELY)
+            return claim._replace(paper="hardly", least=0, most=_HARDLY) if is_safe else claim
+
+        for noise in NOISES:
+            yield named("curious", noise, is_safe=True, suffix=f" p={P}")
+        yield named("probe", 0, is_safe=False)
+        yield named("vote", 1, is_safe=False)
+        yield named("probe", 2, is_safe=True)
+        yield named("vote", 2, is_safe=True)
+        text = (
+            f"Traps at a rate of {TRAP_RATE} catch probe in a job of one run, on {SMALL_ROWS} rows"
+        )
+        caught, paper = self._share("probe with traps", "caught"), "1/2 of jobs with a trap"
+        yield Claim("traps", text, paper, caught, least=TRAP_RATE / 2)
+        text, caught = (
+            "Limits on her tests catch over-test",
+            self._share("over-test noise=1", "caught"),
+        )
+        yield Claim("test-limits", text, "likely", caught, least=_LIKELY)
+
+    def both(self) -> Iterator[Claim]:
+        text = "They cheat in the same loops: a sample is within Theorem 1's bound for T/2"
+        near, paper = self._share("both in the same loops", "within_bound"), "works, read as 8/π²"
+        yield Claim("both-same-loops", text, paper, near, least=THEOREM_CHANCE, margin=_MARGIN)
+        text = "They cheat in turn: a sample is within that bound"
+        near = self._share("both in turn", "within_bound")
+        yield Claim("both-in-turn", text, "does not work", near, most=_LIKELY)
+
+    def cost(self) -> Iterator[Claim]:
+        few, usual, large = (
+            self._mean(task, "qubits_per_unit")
+            for task in ("cost few loops", "cost", "cost example")
+        )
+        rows, fewest = self._scale.example_rows, 1 << self._scale.all_precisions[0]
+        for key, change, growth in (
+            ("cost-loops", f"from T = {fewest} to {self._loops}", usual.over(few)),
+            ("cost-rows", f"from this table to one of {rows:,} rows", large.over(usual)),
+        ):
+            text = f"Growth of qubits / T(t + n + k) {change}"
+            yield Claim(key, text, "O(T(t + n + k)), so none", growth, most=1, margin=0.1)
+        counts, items = setting.EXAMPLE_COUNTS, setting.EXAMPLE_ITEMS
+        text = f"Qubits for {counts:,} counts, for each bit of a table of {rows:,} by {items}"
+        ratio = self._mean("cost example", "qubits").times(counts / (rows * items))
+        yield Claim("cost-classical", text, "cheaper than sending it", ratio, most=1)
+
+    def _share(self, task: str, figure: str) -> Share:
+        return self._figure(task, figure, Share(0, 0))
+
+    def _mean(self, task: str, figure: str) -> Mean:
+        return self._figure(task, figure, Mean(0, 0, 0))
+
+    def _figure(self, task: str, figure: str, nothing: Kind) -> Kind:
+        result = self._results[task]
+        found = nothing if REFUSED in result else result[figure]
+        assert isinstance(found, type(nothing))
+        return found

@@ -1,0 +1,61 @@
+"""The report's three plots, from the tasks' results."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from qppda.reproduce.claims import most_rows
+from qppda.reproduce.observations import Mean, Results, Share
+from qppda.reproduce.plan import NOISES, PLOTTED
+from qppda.reproduce.setting import Scale
+from qsim_core.report.plot import Axis, Point, Series
+
+
+class Figure(NamedTuple):
+    key: str
+    title: str
+    series: list[Series]
+    x: Axis
+    y: Axis
+
+
+def figures_of(results: Results, scale: Scale) -> list[Figure]:
+    def line(name: str, figure: str, tasks: Mapping[float, str]) -> Series:
+        found = {x: results[task].get(figure) for x, task in tasks.items()}
+        values = {x: y.value if isinstance(y, Share | Mean) else y for x, y in found.items()}
+        points = [
+            Point(x, y, f"{name}: {y:.3g}") for x, y in values.items() if isinstance(y, float)
+        ]
+        return Series(name, points, line=True)
+
+    by_loops = {2.0**t: f"accuracy middling t={t}" for t in scale.all_precisions}
+    errors = [
+        line("81st percentile", "error", by_loops),
+        line("Theorem 1's bound", "bound", by_loops)._replace(dots=False),
+    ]
+    chances = scale.all_test_probabilities
+    rows = [line(name, "rows", {p: f"rows {name} p={p}" for p in chances}) for name in PLOTTED]
+    rows.append(Series("the paper's bound", [Point(p, most_rows(p)) for p in chances], True, False))
+    named = [
+        line(f"noise {noise}", "named", {p: f"curious noise={noise} p={p}" for p in chances})
+        for noise in NOISES
+    ]
+    loops, chance = Axis("loops, T", log=True), Axis("test probability, p", log=True)
+    return [
+        Figure(
+            "error",
+            "Error against T, for the middling item",
+            errors,
+            loops,
+            Axis("error in support", log=True),
+        ),
+        Figure("rows", "Rows leaked against p", rows, chance, Axis("rows in a run", log=True)),
+        Figure(
+            "named",
+            "A curious Alice's success against p",
+            named,
+            chance,
+            Axis("runs in which she names the itemset", tick_format=".0%"),
+        ),
+    ]

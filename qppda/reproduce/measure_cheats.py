@@ -1,0 +1,113 @@
+"""One dishonest party against the honest other, in memory."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+
+from alice_server.data import Dataset
+from alice_server.protocol.database import build_table
+from alice_server.protocol.run import AliceRun
+from bob_client.attacks import ATTACKS
+from bob_client.attacks.attack import Attack, Reading
+from bob_client.protocol.run import BobRun
+from qppda.lab.alice_trials import run_alice_attack
+from qppda.lab.bench import Bench
+from qppda.lab.bob_trials import run_attack
+from qppda.lab.intervals import Measured
+from qppda.reproduce.observations import Mean, Result, Share
+from qppda.reproduce.setting import TEST_PROBABILITY
+from qsim_core.coins import Coins
+from qsim_core.errors import CheatingError
+from qsim_core.lab import Lab, Registers
+from qsim_core.sim import bits
+from qsim_core.sim.predicates import Predicate
+from qsim_core.turns import Shape, Turn
+
+
+class SemiHonest(Attack):
+    """Counts the first item honestly, then looks for rows in what he is left with."""
+
+    prepare = BobRun.prepare
+    diffuse = BobRun.diffuse
+
+    def __init__(self, lab: Lab, shape: Shape, coins: Coins) -> None:
+        super().__init__(lab, shape, coins)
+        wanted = bits.from_int(1 << shape.data - 1 | 1, shape.data)
+        self._function = Predicate.matching(wanted, wanted, lab.lanes.total)
+
+    def oracle(self, turn: Turn) -> Registers:
+        if control := self.control_of(turn):
+            self.lab.flip_phase(self._function, turn.data, control=control)
+        return turn.registers
+
+    def flag(self, turn: Turn) -> Registers:
+        return self.with_flag(turn, self._function)
+
+    def finish(self, first: Registers, second: Registers) -> None:
+        for _, _, data, _ in (first, second):
+            (words,) = self.lab.measure(data)
+            last = self.shape.loops + 1
+            self.readings.append(Reading(last, False, data.lanes, words, (), False, False))
+
+
+def bob_attack(
+    dataset: Dataset, *, attack: str, precision: int, test_probability: float, runs: int, seed: int
+) -> Result:
+    report = run_attack(
+        SemiHonest if attack == "semi-honest" else attack,
+        dataset,
+        runs=runs,
+        precision=precision,
+        test_probability=test_probability,
+        seed=seed,
+    )
+    return {
+        "tests_failed": Share(report.tests_failed, report.tests),
+        "caught": Share(report.runs_caught, report.runs),
+        "rows": Mean.from_interval(report.rows, report.runs),
+    }
+
+
+def rounds_until_abort(
+    dataset: Dataset, *, lanes: int, precision: int, runs: int, seed: int
+) -> Result:
+    """`runs` batches against the real Alice, who ends all lanes at the first failed test."""
+    coins = Coins(seed)
+    table = build_table(dataset, coins.spawn())
+    rounds = []
+    for _ in range(runs):
+        bench = Bench(lanes, coins)
+        alice = AliceRun(bench.alice_lab, table, precision, TEST_PROBABILITY, coins.spawn())
+        bob = ATTACKS["measure-data"](bench.bob_lab, alice.shape, coins.spawn())
+        with suppress(CheatingError):
+            bench.play(alice.play(), bob.play())
+        rounds.append(sum(reading.lanes.count for reading in bob.readings) / 2)  # two copies
+    return {"rounds": Mean.of(rounds)}
+
+
+def alice_attack(
+    dataset: Dataset,
+    *,
+    attack: str,
+    precision: int,
+    test_probability: float,
+    noise: int,
+    traps: float,
+    runs: int,
+    seed: int,
+) -> Result:
+    report = run_alice_attack(
+        attack,
+        dataset,
+        runs=runs,
+        precision=precision,
+        test_probability=test_probability,
+        noise=noise,
+        traps=traps,
+        seed=seed,
+    )
+    return {"named": _share(report.named, runs), "caught": _share(report.caught, runs)}
+
+
+def _share(measured: Measured | None, runs: int) -> Share:
+    return Share(0, 0) if measured is None else Share(round(measured.value * runs), runs)

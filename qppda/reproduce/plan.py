@@ -1,0 +1,131 @@
+"""Every measurement, as a flat list of independent tasks that can be pickled."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from typing import NamedTuple, TypeAlias
+
+from alice_server.data import Dataset
+from qppda.reproduce import measure_cheats, measure_counting, setting
+from qppda.reproduce.measure_both import both_dishonest
+from qppda.reproduce.measure_states import bases
+from qppda.reproduce.observations import REFUSED, Result, Results
+from qppda.reproduce.setting import TEST_PROBABILITY, Scale
+from qsim_core.errors import InputError, StateTooLargeError
+
+RANKS = {"common": 0.0, "middling": 0.1, "rare": 1.0}
+ADAPTIVE = ("parity", "address-marker", "control-marker", "sparse-filter")
+PLOTTED = ("measure-data", "parity", "control-marker", "sparse-filter")
+NOISES = (0, 1, 2)
+TRAP_RATE = 0.5
+_DETECTION_RUNS = {
+    "read-address": 2000,
+    "measure-data": 8000,
+    "measure-all": 2000,
+    "copy-data": 8000,
+    "copy-all": 600,
+    "exact-row": 1000,
+    "address-oracle": 400,
+    **dict.fromkeys(ADAPTIVE, 300),
+}
+_ROWS_RUNS = {"measure-data": 200, "address-marker": 8}
+
+_Named: TypeAlias = Iterator[tuple[str, partial[Result]]]
+
+
+class Task(NamedTuple):
+    name: str
+    measure: partial[Result]
+    seed: int
+
+
+Mapper: TypeAlias = Callable[[Callable[[Task], Result], Sequence[Task]], Iterable[Result]]
+
+
+def plan(dataset: Dataset, scale: Scale, seed: int) -> list[Task]:
+    """A task's seed depends on its name alone, so adding or moving a task changes no other."""
+    groups = (_honest, _small_cases, _dishonest_bob, _dishonest_alice)
+    return [
+        Task(name, measure, int.from_bytes(hashlib.sha256(f"{seed} {name}".encode()).digest()[:6]))
+        for group in groups
+        for name, measure in group(dataset, scale)
+    ]
+
+
+def run_task(task: Task) -> Result:
+    """A table that is too large for one task costs only that task's claims."""
+    try:
+        return task.measure(seed=task.seed)
+    except (InputError, StateTooLargeError) as error:
+        return {REFUSED: str(error)}
+
+
+def run_tasks(tasks: Sequence[Task], mapper: Mapper = map) -> Results:
+    """`mapper` must keep the order, as `map` does."""
+    return dict(zip((task.name for task in tasks), mapper(run_task, tasks), strict=True))
+
+
+def _honest(dataset: Dataset, scale: Scale) -> _Named:
+    t = scale.precision
+    accuracy = partial(measure_counting.accuracy, dataset, precision=t, runs=scale.runs(2000))
+    for name, rank in RANKS.items():
+        yield f"accuracy {name} t={t}", partial(accuracy, rank=rank, noise=0)
+    yield "accuracy with noise", partial(accuracy, rank=0.0, noise=1, runs=scale.runs(300))
+    for other in sorted(set(scale.precisions) - {t}):
+        measure = partial(accuracy, noise=0, precision=other, runs=scale.runs(300))
+        yield f"accuracy middling t={other}", partial(measure, rank=RANKS["middling"])
+    usual = {"precision": t, "runs": scale.runs(100)}
+    yield "rare row", partial(measure_counting.rare_row, dataset, **usual)
+    cost = partial(measure_counting.cost, dataset, **usual)
+    yield "cost", cost
+    yield "cost few loops", partial(cost, precision=scale.all_precisions[0])
+    yield "cost example", partial(measure_counting.example_cost, rows=scale.example_rows, **usual)
+
+
+def _small_cases(_: Dataset, scale: Scale) -> _Named:
+    small = setting.generated_table(setting.SMALL_ROWS, 63)
+    always_tested = partial(measure_cheats.bob_attack, precision=4, test_probability=0.5)
+    for attack, runs in _DETECTION_RUNS.items():
+        measure = partial(always_tested, small, attack=attack, runs=scale.runs(runs))
+        yield f"detection {attack}", measure
+    semi_honest = partial(always_tested, small, attack="semi-honest", runs=scale.runs(200))
+    yield "rows semi-honest", semi_honest
+    probe = partial(measure_cheats.alice_attack, small, attack="probe", precision=4, noise=0)
+    trapped = partial(probe, test_probability=TEST_PROBABILITY, traps=TRAP_RATE)
+    yield "probe with traps", partial(trapped, runs=scale.runs(1000))
+    tiny = setting.tiny_table()
+    yield "detection resend", partial(always_tested, tiny, attack="resend", runs=scale.runs(400))
+    yield "bases", partial(bases, runs=scale.runs(20_000))
+    both = partial(both_dishonest, small, precision=6, runs=scale.runs(200))
+    yield "both in the same loops", partial(both, same_loops=True)
+    yield "both in turn", partial(both, same_loops=False, runs=scale.runs(50))
+
+
+def _dishonest_bob(dataset: Dataset, scale: Scale) -> _Named:
+    cases = [(attack, p) for attack in PLOTTED for p in scale.all_test_probabilities]
+    cheat = partial(measure_cheats.bob_attack, dataset, precision=scale.precision)
+    for attack, p in [*cases, ("address-marker", TEST_PROBABILITY), ("measure-data", 0)]:
+        runs = scale.runs(_ROWS_RUNS.get(attack, 40) if p else 20)
+        yield f"rows {attack} p={p}", partial(cheat, attack=attack, test_probability=p, runs=runs)
+    rounds = partial(measure_cheats.rounds_until_abort, dataset, precision=scale.precision)
+    for lanes in scale.lanes:
+        yield f"rounds lanes={lanes}", partial(rounds, lanes=lanes, runs=scale.runs(100))
+
+
+def _dishonest_alice(dataset: Dataset, scale: Scale) -> _Named:
+    cheat = partial(
+        measure_cheats.alice_attack,
+        dataset,
+        precision=scale.precision,
+        test_probability=TEST_PROBABILITY,
+        traps=0.0,
+        runs=scale.runs(100),
+    )
+    for noise in NOISES:
+        for p in scale.all_test_probabilities:
+            measure = partial(cheat, attack="curious", noise=noise, test_probability=p)
+            yield f"curious noise={noise} p={p}", measure
+    for attack, noise in (("probe", 0), ("probe", 2), ("vote", 1), ("vote", 2), ("over-test", 1)):
+        yield f"{attack} noise={noise}", partial(cheat, attack=attack, noise=noise)
