@@ -75,6 +75,9 @@ class Lab(Protocol):
     def swap(self, register: Register, first: Value, second: Value) -> None:
         """Swap two qubits of a register of at most 64."""
 
+    def exchange(self, first: Qubit, second: Qubit) -> None:
+        """Swap two qubits of different registers."""
+
     def rotate(self, qubit: Qubit, matrix: Amplitudes) -> None:
         """Any 2 x 2 unitary."""
 

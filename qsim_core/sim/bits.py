@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -46,6 +46,11 @@ def fits(values: Words, width: int) -> bool:
 def bit(values: Words, qubit: int) -> Words:
     """That qubit of every row, as 0 or 1."""
     return (values[:, qubit >> 6] >> np.uint64(qubit & 63)) & ONE
+
+
+def any_ones(values: Sequence[Words]) -> Flags:
+    """For each row, whether any of the arrays has a one in it."""
+    return np.asarray(np.concatenate(values, axis=1).any(axis=1))
 
 
 def signs(values: Words) -> NDArray[np.float64]:

@@ -155,6 +155,15 @@ class ClassForm(Form):
         free = self._turn_sites(scope, slot, mask, _Z)
         self._pauli(slot, free & self.plain[slot][1], free & ~self.plain[slot][1])
 
+    def exchange(self, scope: Scope, first: Site, second: Site) -> None:
+        require_structure(scope.lanes.is_everything and self.transform is None)
+        require_structure(first[0] in self.plain and second[0] in self.plain)
+        shifted = [self.plain[slot] >> np.uint64(qubit) for slot, qubit in (first, second)]
+        differ = (shifted[0] ^ shifted[1]) & ONE
+        changed = {slot: self.plain[slot] ^ differ << np.uint64(q) for slot, q in (first, second)}
+        self.plain = {**self.plain, **changed}
+        self.sites = tuple({first: second, second: first}.get(site, site) for site in self.sites)
+
     def rotate(self, scope: Scope, site: Site, matrix: Amplitudes) -> None:
         require_structure(site in self.sites)
         self._turn_sites(scope, site[0], bits.from_int(1 << site[1], 64), matrix)
@@ -209,6 +218,8 @@ class ClassForm(Form):
             truth[scope.lanes.ids] = outcomes[:, 0] * np.uint64(0xFF)
             self.flags = {**self.flags, slot: truth}
             return outcomes
+        if slot == self.data and not scope.lanes.bits & self.loaded.bits:
+            return np.zeros((scope.lanes.count, bits.word_count(self.table.width)), np.uint64)
         require_structure(
             slot in self.plain and (self.transform is None or self.transform[0] == slot)
         )
@@ -220,6 +231,24 @@ class ClassForm(Form):
 
     def ask(self, scope: Scope, predicate: Predicate, slots: Sequence[int], dice: Dice) -> Words:
         return self._collapse(scope, self._truth(scope, predicate, slots), dice)
+
+    def with_definite_qubits(self, dice: Dice) -> tuple[dict[int, Words], Amplitudes]:
+        """A sample of the plain slots, and the real amplitudes [class, lane] that go with it.
+
+        The entangled and framed qubits must be slots of their own. This state is left as it is.
+        """
+        self._settle()
+        values = {}
+        for throw, (slot, plain) in enumerate(self.plain.items(), len(self.sites)):
+            values[slot] = np.where(plain[1], dice.throw(throw, self.lanes) < 0.5, plain[0])
+        rest = self.on[0]
+        if self.sites:
+            nothing = np.zeros(self.lanes.total, np.uint64)
+            links = [*self.links, self._active_link()]
+            outcomes, rest = chain.sample(links, nothing, self.lanes, dice)
+            for position, (slot, _) in enumerate(reversed(self.sites)):
+                values[slot] = (outcomes >> np.uint64(position)) & ONE
+        return {slot: value[:, None] for slot, value in values.items()}, rest.real
 
     def _measure_controls(self, scope: Scope, slot: int, dice: Dice) -> Words:
         qubits = range(self.widths[slot] - 1, -1, -1)

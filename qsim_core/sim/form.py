@@ -123,6 +123,9 @@ class Form(ABC):
     def swap(self, scope: Scope, slot: int, first: Words, second: Words) -> None:
         raise UnstructuredError
 
+    def exchange(self, scope: Scope, first: Site, second: Site) -> None:
+        raise UnstructuredError
+
     def rotate(self, scope: Scope, site: Site, matrix: Amplitudes) -> None:
         raise UnstructuredError
 

@@ -25,7 +25,7 @@ class Simulator(Holdings):
 
     def __init__(self, world: World, coins: Coins) -> None:
         super().__init__(world)
-        self._coins = coins
+        self._coins = world.coins = coins
 
     def discard(self, *registers: Register) -> None:
         world = self._world
@@ -68,6 +68,16 @@ class Simulator(Holdings):
     def swap(self, register: Register, first: Value, second: Value) -> None:
         one, other = (arguments.as_positions(value, register) for value in (first, second))
         self._apply([register], lambda form, scope, slots: form.swap(scope, slots[0], one, other))
+
+    def exchange(self, first: Qubit, second: Qubit) -> None:
+        arguments.require_qubit(first)
+        arguments.require_qubit(second)
+        self._apply(
+            [first.register, second.register],
+            lambda form, scope, s: form.exchange(
+                scope, (s[0], first.position), (s[1], second.position)
+            ),
+        )
 
     def rotate(self, qubit: Qubit, matrix: Amplitudes) -> None:
         arguments.require_qubit(qubit)

@@ -45,6 +45,10 @@ class SparseForm(Terms):
         if slot in self.frames:
             self.frames = {**self.frames, slot: swapped(self.frames[slot])}
 
+    def exchange(self, scope: Scope, first: Site, second: Site) -> None:
+        for (slot, qubit), control in ((first, second), (second, first), (first, second)):
+            self.x(scope, slot, bits.from_int(1 << qubit, self.widths[slot]), control)
+
     def rotate(self, scope: Scope, site: Site, matrix: Amplitudes) -> None:
         slot, qubit = site
         self.unframe(scope, slot, 1 << qubit)

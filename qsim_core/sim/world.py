@@ -5,9 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeAlias, TypeVar, TypeVarTuple
 
+from qsim_core.coins import Coins
 from qsim_core.sim.classes import ClassForm
 from qsim_core.sim.form import MAX_BATCH_BYTES, Form, UnstructuredError, check_size
 from qsim_core.sim.lanes import Lanes
+from qsim_core.sim.rows import RowsForm
 from qsim_core.sim.sparse import SparseForm
 
 BLANK = 0  # the slot of qubits that are zero and have not been used yet
@@ -35,6 +37,7 @@ class Factor:
         self.form = form
         self.live = live  # for each slot, the lanes in which it is part of some register
         self.changed = True
+        self.coins: Coins  # its world's
 
     def apply(
         self, operation: Callable[[Form, *Arguments], Result], *arguments: *Arguments
@@ -44,7 +47,9 @@ class Factor:
             try:
                 return operation(self.form, *arguments)
             except UnstructuredError:
-                pass
+                if rows := RowsForm.of_classes(self.form, self.coins):
+                    self.form = rows
+                    return self.apply(operation, *arguments)
         # Work on a copy, so that an operation refused half way leaves the state as it was.
         sparse = self.form.to_sparse().snapshot()
         result = operation(sparse, *arguments)
@@ -61,12 +66,17 @@ class World:
         self.factors: dict[int, Factor] = {}
         self.home: dict[int, Factor] = {}  # by slot
         self.last_number = parity  # the highest given to a slot or factor here
+        self.coins = Coins()  # for measurements that no party sees
+
+    def size(self) -> int:
+        """In bytes, with shared arrays counted once."""
+        sizes = {id(a): a.nbytes for one in self.factors.values() for a in one.form.arrays()}
+        return sum(sizes.values())
 
     def check_growth(self, factor: Factor) -> None:
         """Refuse a batch that `factor` has taken past its limit."""
         if sum([array.nbytes for array in factor.form.arrays()]) > _SMALL_BYTES:
-            sizes = {id(a): a.nbytes for one in self.factors.values() for a in one.form.arrays()}
-            check_size(sum(sizes.values()), MAX_BATCH_BYTES)
+            check_size(self.size(), MAX_BATCH_BYTES)
 
     def create(self, lanes: Lanes, widths: Sequence[int]) -> list[int]:
         """A new factor in the state zero; returns its slots."""
@@ -88,7 +98,7 @@ class World:
         for slot in slots[1:]:
             other = self.home[slot]
             if other is not factor:
-                product = _product(factor.form, other.form)
+                product = _product(factor.form, other.form, self.coins)
                 self.remove(other)
                 factor.form, factor.live = product, {**factor.live, **other.live}
                 factor.changed = True
@@ -104,6 +114,7 @@ class World:
 
     def enter(self, factor: Factor) -> None:
         self.factors[factor.number] = factor
+        factor.coins = self.coins
         for slot in factor.live:
             self.home[slot] = factor
 
@@ -117,7 +128,11 @@ class World:
         return self.last_number
 
 
-def _product(one: Form, other: Form) -> Form:
+def _product(one: Form, other: Form, coins: Coins) -> Form:
+    if isinstance(one, RowsForm) or isinstance(other, RowsForm):
+        one, other = (RowsForm.of_classes(form, coins) or form for form in (one, other))
+        if isinstance(one, RowsForm) and isinstance(other, RowsForm):
+            return one.times(other)
     for structured, extra in ((one, other), (other, one)):
         if isinstance(structured, ClassForm) and (product := structured.times(extra)):
             return product

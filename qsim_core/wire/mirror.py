@@ -11,19 +11,21 @@ from qsim_core.proto.v1 import state_pb2
 from qsim_core.sim.classes import ClassForm
 from qsim_core.sim.form import Form, check_size
 from qsim_core.sim.lanes import Lanes
+from qsim_core.sim.rows import RowsForm
 from qsim_core.sim.sparse import SparseForm
 from qsim_core.sim.terms import term_bytes
 from qsim_core.sim.walk import WalkForm
 from qsim_core.sim.world import BLANK, Contents, Factor, Piece, World, align, coalesce
 from qsim_core.wire.arrays import check, read_lanes, write_lanes
 from qsim_core.wire.classes import read_classes, write_classes
+from qsim_core.wire.rows import read_rows, write_rows
 from qsim_core.wire.sparse import read_sparse, write_sparse
 from qsim_core.wire.tables import MAX_WIDTH, SharedTable
 from qsim_core.wire.walk import read_walk, write_walk
 
 MAX_FACTORS = 64
 MAX_SLOTS = 64  # in one factor
-MAX_REGISTERS = 16  # in one hand-over
+MAX_REGISTERS = 32  # in one hand-over
 MAX_PIECES = 256  # in one hand-over
 
 
@@ -124,6 +126,8 @@ class Mirror:
         if isinstance(form, ClassForm):
             before = old if isinstance(old, ClassForm) else None
             write_classes(form, before, self._shared, message.classes)
+        elif isinstance(form, RowsForm):
+            write_rows(form, old if isinstance(old, RowsForm) else None, message.rows)
         elif isinstance(form, WalkForm):
             write_walk(form, old if isinstance(old, WalkForm) else None, message.walk)
         else:
@@ -143,11 +147,12 @@ class Mirror:
             widths, live = old.widths, self._shared_live[number]
         form: Form
         if message.HasField("classes"):
-            table = self._table.table
-            check(table is not None, "it refers to a table that was not sent")
-            assert table is not None
+            table = self._table.required()
             before = old if isinstance(old, ClassForm) else None
             form = read_classes(message.classes, before, self._shared, widths, world.lanes, table)
+        elif message.HasField("rows"):
+            rows = old if isinstance(old, RowsForm) else None
+            form = read_rows(message.rows, rows, widths, world.lanes, self._table.required())
         elif message.HasField("walk"):
             walk = old if isinstance(old, WalkForm) else None
             form = read_walk(message.walk, walk, widths, world.lanes, self._table.table)

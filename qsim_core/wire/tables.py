@@ -26,6 +26,11 @@ class SharedTable:
         """Accept only a table of the shape that its owner announced."""
         self._announced = address_qubits, width
 
+    def required(self) -> Table:
+        check(self.table is not None, "it refers to a table that was not sent")
+        assert self.table is not None
+        return self.table
+
     def offer(self, hand_over: state_pb2.HandOver) -> None:
         """Add the table to a message whose states refer to it, unless the peer has it."""
         if self._is_unsent and self.table is not None:

@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1eqsim_core/proto/v1/state.proto\x12\x08qppda.v1\"\x87\x01\n\x08HandOver\x12\'\n\x06pieces\x18\x01 \x03(\x0b\x32\x17.qppda.v1.RegisterPiece\x12!\n\x07\x66\x61\x63tors\x18\x02 \x03(\x0b\x32\x10.qppda.v1.Factor\x12\x0f\n\x07\x64ropped\x18\x03 \x03(\r\x12\x1e\n\x05table\x18\x04 \x01(\x0b\x32\x0f.qppda.v1.Table\"=\n\rRegisterPiece\x12\r\n\x05lanes\x18\x01 \x01(\x0c\x12\r\n\x05slots\x18\x02 \x03(\r\x12\x0e\n\x06widths\x18\x03 \x03(\r\"\xb6\x01\n\x06\x46\x61\x63tor\x12\x0e\n\x06number\x18\x01 \x01(\r\x12\x1d\n\x05slots\x18\x02 \x03(\x0b\x32\x0e.qppda.v1.Slot\x12\'\n\x06sparse\x18\x03 \x01(\x0b\x32\x15.qppda.v1.SparseStateH\x00\x12\'\n\x07\x63lasses\x18\x04 \x01(\x0b\x32\x14.qppda.v1.ClassStateH\x00\x12#\n\x04walk\x18\x05 \x01(\x0b\x32\x13.qppda.v1.WalkStateH\x00\x42\x06\n\x04\x66orm\"A\n\x04Slot\x12\x0e\n\x06number\x18\x01 \x01(\r\x12\r\n\x05width\x18\x02 \x01(\r\x12\x11\n\x04live\x18\x03 \x01(\x0cH\x00\x88\x01\x01\x42\x07\n\x05_live\"R\n\x0bSparseState\x12\x0c\n\x04lane\x18\x01 \x01(\x0c\x12\x12\n\namplitudes\x18\x02 \x01(\x0c\x12!\n\x07\x63olumns\x18\x03 \x03(\x0b\x32\x10.qppda.v1.Column\"5\n\x06\x43olumn\x12\x0c\n\x04slot\x18\x01 \x01(\r\x12\x0e\n\x06values\x18\x02 \x01(\x0c\x12\r\n\x05\x66rame\x18\x03 \x01(\x0c\"\xc9\x01\n\nClassState\x12\x13\n\x06loaded\x18\x01 \x01(\x0cH\x01\x88\x01\x01\x12\r\n\x05\x66lips\x18\x02 \x01(\x0c\x12\n\n\x02on\x18\x03 \x01(\x0c\x12\x0b\n\x03off\x18\x04 \x01(\x0c\x12%\n\x06layout\x18\x05 \x01(\x0b\x32\x15.qppda.v1.ClassLayout\x12(\n\tpartition\x18\x06 \x01(\x0b\x32\x13.qppda.v1.PartitionH\x00\x12\x16\n\x0cpartition_of\x18\x07 \x01(\rH\x00\x42\n\n\x08\x64ivisionB\t\n\x07_loaded\"\xca\x02\n\x0b\x43lassLayout\x12\x0f\n\x07\x61\x64\x64ress\x18\x01 \x01(\r\x12\x0c\n\x04\x64\x61ta\x18\x02 \x01(\r\x12\x0f\n\x07offsets\x18\x03 \x01(\x0c\x12/\n\x05plain\x18\x04 \x03(\x0b\x32 .qppda.v1.ClassLayout.PlainEntry\x12/\n\x05\x66lags\x18\x05 \x03(\x0b\x32 .qppda.v1.ClassLayout.FlagsEntry\x12\x1d\n\x05sites\x18\x06 \x03(\x0b\x32\x0e.qppda.v1.Site\x12\x16\n\x0etransform_slot\x18\x07 \x01(\r\x12\x16\n\x0etransform_mask\x18\x08 \x01(\x0c\x1a,\n\nPlainEntry\x12\x0b\n\x03key\x18\x01 \x01(\r\x12\r\n\x05value\x18\x02 \x01(\x0c:\x02\x38\x01\x1a,\n\nFlagsEntry\x12\x0b\n\x03key\x18\x01 \x01(\r\x12\r\n\x05value\x18\x02 \x01(\x0c:\x02\x38\x01\"C\n\x04Site\x12\x0c\n\x04slot\x18\x01 \x01(\r\x12\r\n\x05qubit\x18\x02 \x01(\r\x12\x0c\n\x04link\x18\x03 \x01(\x0c\x12\x10\n\x08\x62ond_out\x18\x04 \x01(\r\"+\n\tPartition\x12\r\n\x05masks\x18\x01 \x01(\x0c\x12\x0f\n\x07options\x18\x02 \x01(\x0c\"\xb9\x02\n\tWalkState\x12\x0c\n\x04\x63oin\x18\x01 \x01(\r\x12\x0f\n\x07\x61\x64\x64ress\x18\x02 \x01(\r\x12\x12\n\namplitudes\x18\x03 \x01(\x0c\x12\x35\n\tconstants\x18\x04 \x03(\x0b\x32\".qppda.v1.WalkState.ConstantsEntry\x12-\n\x05\x66lags\x18\x05 \x03(\x0b\x32\x1e.qppda.v1.WalkState.FlagsEntry\x12\r\n\x05\x66lips\x18\x06 \x01(\x0c\x12\x13\n\x0bloaded_slot\x18\x07 \x01(\r\x12\x0f\n\x07offsets\x18\x08 \x01(\x0c\x1a\x30\n\x0e\x43onstantsEntry\x12\x0b\n\x03key\x18\x01 \x01(\r\x12\r\n\x05value\x18\x02 \x01(\x0c:\x02\x38\x01\x1a,\n\nFlagsEntry\x12\x0b\n\x03key\x18\x01 \x01(\r\x12\r\n\x05value\x18\x02 \x01(\x0c:\x02\x38\x01\"_\n\x05Table\x12\x16\n\x0e\x61\x64\x64ress_qubits\x18\x01 \x01(\r\x12\r\n\x05width\x18\x02 \x01(\r\x12\r\n\x05masks\x18\x03 \x01(\x0c\x12\x0f\n\x07lengths\x18\x04 \x01(\x0c\x12\x0f\n\x07\x65ntries\x18\x05 \x01(\x0c\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1eqsim_core/proto/v1/state.proto\x12\x08qppda.v1\"\x87\x01\n\x08HandOver\x12\'\n\x06pieces\x18\x01 \x03(\x0b\x32\x17.qppda.v1.RegisterPiece\x12!\n\x07\x66\x61\x63tors\x18\x02 \x03(\x0b\x32\x10.qppda.v1.Factor\x12\x0f\n\x07\x64ropped\x18\x03 \x03(\r\x12\x1e\n\x05table\x18\x04 \x01(\x0b\x32\x0f.qppda.v1.Table\"=\n\rRegisterPiece\x12\r\n\x05lanes\x18\x01 \x01(\x0c\x12\r\n\x05slots\x18\x02 \x03(\r\x12\x0e\n\x06widths\x18\x03 \x03(\r\"\xdb\x01\n\x06\x46\x61\x63tor\x12\x0e\n\x06number\x18\x01 \x01(\r\x12\x1d\n\x05slots\x18\x02 \x03(\x0b\x32\x0e.qppda.v1.Slot\x12\'\n\x06sparse\x18\x03 \x01(\x0b\x32\x15.qppda.v1.SparseStateH\x00\x12\'\n\x07\x63lasses\x18\x04 \x01(\x0b\x32\x14.qppda.v1.ClassStateH\x00\x12#\n\x04walk\x18\x05 \x01(\x0b\x32\x13.qppda.v1.WalkStateH\x00\x12#\n\x04rows\x18\x06 \x01(\x0b\x32\x13.qppda.v1.RowsStateH\x00\x42\x06\n\x04\x66orm\"A\n\x04Slot\x12\x0e\n\x06number\x18\x01 \x01(\r\x12\r\n\x05width\x18\x02 \x01(\r\x12\x11\n\x04live\x18\x03 \x01(\x0cH\x00\x88\x01\x01\x42\x07\n\x05_live\"R\n\x0bSparseState\x12\x0c\n\x04lane\x18\x01 \x01(\x0c\x12\x12\n\namplitudes\x18\x02 \x01(\x0c\x12!\n\x07\x63olumns\x18\x03 \x03(\x0b\x32\x10.qppda.v1.Column\"5\n\x06\x43olumn\x12\x0c\n\x04slot\x18\x01 \x01(\r\x12\x0e\n\x06values\x18\x02 \x01(\x0c\x12\r\n\x05\x66rame\x18\x03 \x01(\x0c\"\xc9\x01\n\nClassState\x12\x13\n\x06loaded\x18\x01 \x01(\x0cH\x01\x88\x01\x01\x12\r\n\x05\x66lips\x18\x02 \x01(\x0c\x12\n\n\x02on\x18\x03 \x01(\x0c\x12\x0b\n\x03off\x18\x04 \x01(\x0c\x12%\n\x06layout\x18\x05 \x01(\x0b\x32\x15.qppda.v1.ClassLayout\x12(\n\tpartition\x18\x06 \x01(\x0b\x32\x13.qppda.v1.PartitionH\x00\x12\x16\n\x0cpartition_of\x18\x07 \x01(\rH\x00\x42\n\n\x08\x64ivisionB\t\n\x07_loaded\"\xca\x02\n\x0b\x43lassLayout\x12\x0f\n\x07\x61\x64\x64ress\x18\x01 \x01(\r\x12\x0c\n\x04\x64\x61ta\x18\x02 \x01(\r\x12\x0f\n\x07offsets\x18\x03 \x01(\x0c\x12/\n\x05plain\x18\x04 \x03(\x0b\x32 .qppda.v1.ClassLayout.PlainEntry\x12/\n\x05\x66lags\x18\x05 \x03(\x0b\x32 .qppda.v1.ClassLayout.FlagsEntry\x12\x1d\n\x05sites\x18\x06 \x03(\x0b\x32\x0e.qppda.v1.Site\x12\x16\n\x0etransform_slot\x18\x07 \x01(\r\x12\x16\n\x0etransform_mask\x18\x08 \x01(\x0c\x1a,\n\nPlainEntry\x12\x0b\n\x03key\x18\x01 \x01(\r\x12\r\n\x05value\x18\x02 \x01(\x0c:\x02\x38\x01\x1a,\n\nFlagsEntry\x12\x0b\n\x03key\x18\x01 \x01(\r\x12\r\n\x05value\x18\x02 \x01(\x0c:\x02\x38\x01\"C\n\x04Site\x12\x0c\n\x04slot\x18\x01 \x01(\r\x12\r\n\x05qubit\x18\x02 \x01(\r\x12\x0c\n\x04link\x18\x03 \x01(\x0c\x12\x10\n\x08\x62ond_out\x18\x04 \x01(\r\"+\n\tPartition\x12\r\n\x05masks\x18\x01 \x01(\x0c\x12\x0f\n\x07options\x18\x02 \x01(\x0c\"\xb9\x02\n\tWalkState\x12\x0c\n\x04\x63oin\x18\x01 \x01(\r\x12\x0f\n\x07\x61\x64\x64ress\x18\x02 \x01(\r\x12\x12\n\namplitudes\x18\x03 \x01(\x0c\x12\x35\n\tconstants\x18\x04 \x03(\x0b\x32\".qppda.v1.WalkState.ConstantsEntry\x12-\n\x05\x66lags\x18\x05 \x03(\x0b\x32\x1e.qppda.v1.WalkState.FlagsEntry\x12\r\n\x05\x66lips\x18\x06 \x01(\x0c\x12\x13\n\x0bloaded_slot\x18\x07 \x01(\r\x12\x0f\n\x07offsets\x18\x08 \x01(\x0c\x1a\x30\n\x0e\x43onstantsEntry\x12\x0b\n\x03key\x18\x01 \x01(\r\x12\r\n\x05value\x18\x02 \x01(\x0c:\x02\x38\x01\x1a,\n\nFlagsEntry\x12\x0b\n\x03key\x18\x01 \x01(\r\x12\r\n\x05value\x18\x02 \x01(\x0c:\x02\x38\x01\"\x8f\x02\n\tRowsState\x12#\n\taddresses\x18\x01 \x03(\x0b\x32\x10.qppda.v1.Column\x12/\n\x06values\x18\x02 \x03(\x0b\x32\x1f.qppda.v1.RowsState.ValuesEntry\x12/\n\x06\x65\x63hoes\x18\x03 \x03(\x0b\x32\x1f.qppda.v1.RowsState.EchoesEntry\x12\x1d\n\x05waves\x18\x04 \x03(\x0b\x32\x0e.qppda.v1.Wave\x1a-\n\x0bValuesEntry\x12\x0b\n\x03key\x18\x01 \x01(\r\x12\r\n\x05value\x18\x02 \x01(\x0c:\x02\x38\x01\x1a-\n\x0b\x45\x63hoesEntry\x12\x0b\n\x03key\x18\x01 \x01(\r\x12\r\n\x05value\x18\x02 \x01(\x0c:\x02\x38\x01\"C\n\x04Wave\x12\x0c\n\x04left\x18\x01 \x01(\x0c\x12\r\n\x05right\x18\x02 \x01(\x0c\x12\r\n\x05pairs\x18\x03 \x01(\x0c\x12\x0f\n\x07weights\x18\x04 \x01(\x0c\"_\n\x05Table\x12\x16\n\x0e\x61\x64\x64ress_qubits\x18\x01 \x01(\r\x12\r\n\x05width\x18\x02 \x01(\r\x12\r\n\x05masks\x18\x03 \x01(\x0c\x12\x0f\n\x07lengths\x18\x04 \x01(\x0c\x12\x0f\n\x07\x65ntries\x18\x05 \x01(\x0c\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -39,36 +39,48 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_WALKSTATE_CONSTANTSENTRY']._serialized_options = b'8\001'
   _globals['_WALKSTATE_FLAGSENTRY']._loaded_options = None
   _globals['_WALKSTATE_FLAGSENTRY']._serialized_options = b'8\001'
+  _globals['_ROWSSTATE_VALUESENTRY']._loaded_options = None
+  _globals['_ROWSSTATE_VALUESENTRY']._serialized_options = b'8\001'
+  _globals['_ROWSSTATE_ECHOESENTRY']._loaded_options = None
+  _globals['_ROWSSTATE_ECHOESENTRY']._serialized_options = b'8\001'
   _globals['_HANDOVER']._serialized_start=45
   _globals['_HANDOVER']._serialized_end=180
   _globals['_REGISTERPIECE']._serialized_start=182
   _globals['_REGISTERPIECE']._serialized_end=243
   _globals['_FACTOR']._serialized_start=246
-  _globals['_FACTOR']._serialized_end=428
-  _globals['_SLOT']._serialized_start=430
-  _globals['_SLOT']._serialized_end=495
-  _globals['_SPARSESTATE']._serialized_start=497
-  _globals['_SPARSESTATE']._serialized_end=579
-  _globals['_COLUMN']._serialized_start=581
-  _globals['_COLUMN']._serialized_end=634
-  _globals['_CLASSSTATE']._serialized_start=637
-  _globals['_CLASSSTATE']._serialized_end=838
-  _globals['_CLASSLAYOUT']._serialized_start=841
-  _globals['_CLASSLAYOUT']._serialized_end=1171
-  _globals['_CLASSLAYOUT_PLAINENTRY']._serialized_start=1081
-  _globals['_CLASSLAYOUT_PLAINENTRY']._serialized_end=1125
-  _globals['_CLASSLAYOUT_FLAGSENTRY']._serialized_start=1127
-  _globals['_CLASSLAYOUT_FLAGSENTRY']._serialized_end=1171
-  _globals['_SITE']._serialized_start=1173
-  _globals['_SITE']._serialized_end=1240
-  _globals['_PARTITION']._serialized_start=1242
-  _globals['_PARTITION']._serialized_end=1285
-  _globals['_WALKSTATE']._serialized_start=1288
-  _globals['_WALKSTATE']._serialized_end=1601
-  _globals['_WALKSTATE_CONSTANTSENTRY']._serialized_start=1507
-  _globals['_WALKSTATE_CONSTANTSENTRY']._serialized_end=1555
-  _globals['_WALKSTATE_FLAGSENTRY']._serialized_start=1127
-  _globals['_WALKSTATE_FLAGSENTRY']._serialized_end=1171
-  _globals['_TABLE']._serialized_start=1603
-  _globals['_TABLE']._serialized_end=1698
+  _globals['_FACTOR']._serialized_end=465
+  _globals['_SLOT']._serialized_start=467
+  _globals['_SLOT']._serialized_end=532
+  _globals['_SPARSESTATE']._serialized_start=534
+  _globals['_SPARSESTATE']._serialized_end=616
+  _globals['_COLUMN']._serialized_start=618
+  _globals['_COLUMN']._serialized_end=671
+  _globals['_CLASSSTATE']._serialized_start=674
+  _globals['_CLASSSTATE']._serialized_end=875
+  _globals['_CLASSLAYOUT']._serialized_start=878
+  _globals['_CLASSLAYOUT']._serialized_end=1208
+  _globals['_CLASSLAYOUT_PLAINENTRY']._serialized_start=1118
+  _globals['_CLASSLAYOUT_PLAINENTRY']._serialized_end=1162
+  _globals['_CLASSLAYOUT_FLAGSENTRY']._serialized_start=1164
+  _globals['_CLASSLAYOUT_FLAGSENTRY']._serialized_end=1208
+  _globals['_SITE']._serialized_start=1210
+  _globals['_SITE']._serialized_end=1277
+  _globals['_PARTITION']._serialized_start=1279
+  _globals['_PARTITION']._serialized_end=1322
+  _globals['_WALKSTATE']._serialized_start=1325
+  _globals['_WALKSTATE']._serialized_end=1638
+  _globals['_WALKSTATE_CONSTANTSENTRY']._serialized_start=1544
+  _globals['_WALKSTATE_CONSTANTSENTRY']._serialized_end=1592
+  _globals['_WALKSTATE_FLAGSENTRY']._serialized_start=1164
+  _globals['_WALKSTATE_FLAGSENTRY']._serialized_end=1208
+  _globals['_ROWSSTATE']._serialized_start=1641
+  _globals['_ROWSSTATE']._serialized_end=1912
+  _globals['_ROWSSTATE_VALUESENTRY']._serialized_start=1820
+  _globals['_ROWSSTATE_VALUESENTRY']._serialized_end=1865
+  _globals['_ROWSSTATE_ECHOESENTRY']._serialized_start=1867
+  _globals['_ROWSSTATE_ECHOESENTRY']._serialized_end=1912
+  _globals['_WAVE']._serialized_start=1914
+  _globals['_WAVE']._serialized_end=1981
+  _globals['_TABLE']._serialized_start=1983
+  _globals['_TABLE']._serialized_end=2078
 # @@protoc_insertion_point(module_scope)

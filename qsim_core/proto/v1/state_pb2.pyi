@@ -108,6 +108,7 @@ class Factor(_message.Message):
     SPARSE_FIELD_NUMBER: _builtins.int
     CLASSES_FIELD_NUMBER: _builtins.int
     WALK_FIELD_NUMBER: _builtins.int
+    ROWS_FIELD_NUMBER: _builtins.int
     number: _builtins.int
     @_builtins.property
     def slots(self) -> _containers.RepeatedCompositeFieldContainer[Global___Slot]: ...
@@ -117,6 +118,8 @@ class Factor(_message.Message):
     def classes(self) -> Global___ClassState: ...
     @_builtins.property
     def walk(self) -> Global___WalkState: ...
+    @_builtins.property
+    def rows(self) -> Global___RowsState: ...
     def __init__(
         self,
         *,
@@ -125,12 +128,13 @@ class Factor(_message.Message):
         sparse: Global___SparseState | None = ...,
         classes: Global___ClassState | None = ...,
         walk: Global___WalkState | None = ...,
+        rows: Global___RowsState | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["classes", b"classes", "form", b"form", "sparse", b"sparse", "walk", b"walk"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["classes", b"classes", "form", b"form", "rows", b"rows", "sparse", b"sparse", "walk", b"walk"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["classes", b"classes", "form", b"form", "number", b"number", "slots", b"slots", "sparse", b"sparse", "walk", b"walk"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["classes", b"classes", "form", b"form", "number", b"number", "rows", b"rows", "slots", b"slots", "sparse", b"sparse", "walk", b"walk"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_form: _TypeAlias = _typing.Literal["sparse", "classes", "walk"]  # noqa: Y015
+    _WhichOneofReturnType_form: _TypeAlias = _typing.Literal["sparse", "classes", "walk", "rows"]  # noqa: Y015
     _WhichOneofArgType_form: _TypeAlias = _typing.Literal["form", b"form"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_form) -> _WhichOneofReturnType_form | None: ...
 
@@ -516,6 +520,122 @@ class WalkState(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___WalkState: _TypeAlias = WalkState  # noqa: Y015
+
+@_typing.final
+class RowsState(_message.Message):
+    """A cheat's run in the hardened protocol, over the table's distinct words in the order of their
+    bytes. It covers every lane.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class ValuesEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.int
+        value: _builtins.bytes
+        def __init__(
+            self,
+            *,
+            key: _builtins.int = ...,
+            value: _builtins.bytes = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    @_typing.final
+    class EchoesEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.int
+        value: _builtins.bytes
+        def __init__(
+            self,
+            *,
+            key: _builtins.int = ...,
+            value: _builtins.bytes = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    ADDRESSES_FIELD_NUMBER: _builtins.int
+    VALUES_FIELD_NUMBER: _builtins.int
+    ECHOES_FIELD_NUMBER: _builtins.int
+    WAVES_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def addresses(self) -> _containers.RepeatedCompositeFieldContainer[Global___Column]:
+        """One copy or two: its address slot, with its offsets as the values."""
+
+    @_builtins.property
+    def values(self) -> _containers.ScalarMap[_builtins.int, _builtins.bytes]:
+        """Every other slot holds its value, uint64 [lane, word], XOR the row of each copy c for which
+        bit c of its echo, uint8 [lane], is set.
+        """
+
+    @_builtins.property
+    def echoes(self) -> _containers.ScalarMap[_builtins.int, _builtins.bytes]: ...
+    @_builtins.property
+    def waves(self) -> _containers.RepeatedCompositeFieldContainer[Global___Wave]:
+        """One for each lane; empty if unchanged."""
+
+    def __init__(
+        self,
+        *,
+        addresses: _abc.Iterable[Global___Column] | None = ...,
+        values: _abc.Mapping[_builtins.int, _builtins.bytes] | None = ...,
+        echoes: _abc.Mapping[_builtins.int, _builtins.bytes] | None = ...,
+        waves: _abc.Iterable[Global___Wave] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["addresses", b"addresses", "echoes", b"echoes", "values", b"values", "waves", b"waves"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___RowsState: _TypeAlias = RowsState  # noqa: Y015
+
+@_typing.final
+class Wave(_message.Message):
+    """psi(u, v) = sum over r of left[r, u] * right[r, v], plus a weight at each listed pair."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    LEFT_FIELD_NUMBER: _builtins.int
+    RIGHT_FIELD_NUMBER: _builtins.int
+    PAIRS_FIELD_NUMBER: _builtins.int
+    WEIGHTS_FIELD_NUMBER: _builtins.int
+    left: _builtins.bytes
+    """float64. With one copy, v has one value."""
+    right: _builtins.bytes
+    pairs: _builtins.bytes
+    """uint32 [u or v, pair], and float64 [pair]."""
+    weights: _builtins.bytes
+    def __init__(
+        self,
+        *,
+        left: _builtins.bytes = ...,
+        right: _builtins.bytes = ...,
+        pairs: _builtins.bytes = ...,
+        weights: _builtins.bytes = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["left", b"left", "pairs", b"pairs", "right", b"right", "weights", b"weights"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Wave: _TypeAlias = Wave  # noqa: Y015
 
 @_typing.final
 class Table(_message.Message):
