@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import threading
+from functools import partial
 
 from alice_server.data.dataset import Dataset
 from alice_server.gate import Gate
@@ -13,19 +14,23 @@ from alice_server.offer import Offer, describe
 from alice_server.perturb import distort
 from alice_server.protocol.database import build_table
 from alice_server.protocol.run import checked_test_probability
+from alice_server.protocol.variants import run_class
 from alice_server.secret import find_secret, identify
 from alice_server.session import Session
 from qsim_core.coins import Coins
 from qsim_core.errors import InputError
 from qsim_core.perturbation import Perturbation
-from qsim_core.transport.link import ANONYMOUS, Responder
+from qsim_core.sealed.line import ChannelLine
+from qsim_core.transport.address import Address
+from qsim_core.transport.link import ANONYMOUS, Host, Responder
 
 
 class Alice:
     """Pass one to `bob_client.connect` for a connection within this process.
 
     A `seed` makes her choices repeat exactly, and so gives up their secrecy. `state_dir` is a
-    folder for what must outlast this process. `perturb` is "KIND:RATE".
+    folder for what must outlast this process. `perturb` is "KIND:RATE". With a
+    `channel`, she serves only through that sealed channel, and reaches it with her `tls` folder.
     """
 
     def __init__(
@@ -37,6 +42,9 @@ class Alice:
         seed: int | None = None,
         state_dir: str | os.PathLike[str] | None = None,
         perturb: str | None = None,
+        protocol: str = "paper",
+        channel: str | Host | None = None,
+        tls: str | os.PathLike[str] | None = None,
     ) -> None:
         checked_test_probability(test_probability)
         if seed is not None and seed < 0:
@@ -51,7 +59,15 @@ class Alice:
         welcome = describe(
             dataset, test_probability, limits, identify(dataset, secret), perturbation
         )
-        self._offer = Offer(build_table(dataset, self._coins), welcome)
+        welcome.protocol = protocol
+        open_channel = None
+        if channel is not None:
+            welcome.channel = (
+                str(Address.parse(channel)) if isinstance(channel, str) else "in memory"
+            )
+            open_channel = partial(ChannelLine, channel, tls)
+        table = build_table(dataset, self._coins)
+        self._offer = Offer(table, welcome, run_class(protocol), open_channel)
         self._gate = Gate(limits, Ledger(state_dir))
 
     def open_session(self, client: str = ANONYMOUS) -> Responder:

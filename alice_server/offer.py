@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from alice_server.data.dataset import Dataset
 from alice_server.limits import Limits
+from alice_server.protocol.run import AliceRun
 from qsim_core.perturbation import Perturbation
 from qsim_core.proto.v1 import session_pb2 as wire
+from qsim_core.sealed.line import ChannelLine
 from qsim_core.sim.table import Table
 from qsim_core.wire.messages import VERSION
 
@@ -16,6 +19,8 @@ from qsim_core.wire.messages import VERSION
 class Offer:
     table: Table
     welcome: wire.Welcome
+    run_class: type[AliceRun]
+    open_channel: Callable[[], ChannelLine] | None  # None on the statevector channel
 
 
 def describe(

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import logging
+import threading
 from dataclasses import dataclass
+from functools import partial
 
 from alice_server.gate import Gate, Job
 from alice_server.offer import Offer
 from alice_server.protocol.run import AliceRun
+from alice_server.sealed import SealedSide
 from qsim_core.coins import Coins
 from qsim_core.errors import (
     BusyError,
@@ -18,9 +21,10 @@ from qsim_core.errors import (
     RegisterError,
 )
 from qsim_core.events import log_event
+from qsim_core.lab import Lab
 from qsim_core.proto.v1 import session_pb2 as wire
 from qsim_core.turns import AlicePlay, Turn
-from qsim_core.wire.messages import VERSION, as_failure, parse
+from qsim_core.wire.messages import VERSION, as_failure, parse, write_turn
 from qsim_core.wire.statevector import StatevectorEnd
 from qsim_core.wire.tables import SharedTable
 
@@ -29,8 +33,9 @@ log = logging.getLogger("alice")
 
 @dataclass
 class _Batch:
+    """One on the statevector channel."""
+
     end: StatevectorEnd
-    run: AliceRun
     play: AlicePlay[Turn]
     turns: int = 0
 
@@ -45,7 +50,11 @@ class Session:
         self._table = SharedTable(offer.table)
         self._greeted = False
         self._job: Job | None = None
+        self._run: AliceRun | None = None
         self._batch: _Batch | None = None
+        self._sealed = SealedSide(offer.open_channel, offer.table) if offer.open_channel else None
+        self._has_left = False
+        self._lock = threading.Lock()  # A sealed batch ends on a thread of its own.
 
     def reply(self, message: bytes, /) -> bytes:
         answer = wire.AliceMessage()
@@ -56,19 +65,21 @@ class Session:
         return answer.SerializeToString()
 
     def close(self) -> None:
-        self.finished = True
+        self.finished = self._has_left = True
+        if self._sealed is not None:
+            self._sealed.close()
         self._end_job("abandoned")
 
     def _answer(self, message: wire.BobMessage, answer: wire.AliceMessage) -> None:
         kind = message.WhichOneof("body")
-        is_idle = self._greeted and self._batch is None
+        is_idle = self._greeted and self._job is None
         if kind == "move" and self._batch is not None:
             self._advance(self._batch, message.move, answer.turn)
         elif kind == "hello" and not self._greeted:
             self._greet(message.hello, answer.welcome)
         elif kind == "start" and is_idle:
             self._start(message.start, answer)
-        elif kind == "account" and is_idle:
+        elif kind == "account" and self._greeted and self._batch is None:
             answer.account.spent_runs = self._gate.require_standing(self._client).spent_runs
         elif kind == "goodbye":
             answer.goodbye.SetInParent()
@@ -95,11 +106,28 @@ class Session:
                 self._log("refused", refusal)
             answer.failure.CopyFrom(as_failure(refusal))
             return
-        table, probability = self._offer.table, self._offer.welcome.test_probability
+        if self._sealed is not None:
+            lab, answer.ticket = self._sealed.open(start.lanes, self._client)
+            recheck = partial(self._gate.recheck, self._job)
+            self._sealed.start(lab, self._begin(lab, start), recheck, self._end_sealed)
+            return
         end = StatevectorEnd(start.lanes, self._table, self._coins, is_alice=True)
-        run = AliceRun(end.lab, table, start.control_qubits, probability, self._coins)
-        self._batch = _Batch(end, run, run.play())
+        self._batch = _Batch(end, self._begin(end.lab, start))
         self._write(self._batch, next(self._batch.play), answer.turn)
+
+    def _begin(self, lab: Lab, start: wire.Start) -> AlicePlay[Turn]:
+        offer = self._offer
+        probability = offer.welcome.test_probability
+        self._run = offer.run_class(
+            lab, offer.table, start.control_qubits, probability, self._coins
+        )
+        return self._run.play()
+
+    def _end_sealed(self, error: Exception | None) -> Exception | None:
+        if error is None:
+            self._end_job("passed")
+            return None
+        return self._settle(error)
 
     def _advance(self, batch: _Batch, move: wire.Move, answer: wire.Turn) -> None:
         if move.number != batch.turns:
@@ -116,17 +144,25 @@ class Session:
 
     def _write(self, batch: _Batch, turn: Turn, answer: wire.Turn) -> None:
         batch.turns += 1
-        batch.end.write_turn(batch.turns, turn, answer)
+        answer.number = batch.turns
+        write_turn(turn, answer)
+        batch.end.send(turn.registers, answer.hand_over)
 
     def _end_job(self, verdict: str, reason: str = "") -> None:
-        job, batch = self._job, self._batch
-        self._job = self._batch = None
-        if job is not None:
-            self._gate.end(job, verdict, batch.run.tests.total() if batch else 0, reason)
+        with self._lock:
+            job, run = self._job, self._run
+            self._job = self._run = self._batch = None
+            if job is not None:
+                self._gate.end(job, verdict, run.tests.total() if run else 0, reason)
 
     def _end_with(self, error: Exception) -> Exception:
-        """A bad message ends a run unjudged just as a hang-up does, so it counts as one."""
         self.finished = True
+        if self._sealed is not None and self._run is not None:
+            self.close()  # Let the batch's thread give its verdict first.
+        return self._settle(error)
+
+    def _settle(self, error: Exception) -> Exception:
+        """A bad message ends a run unjudged just as a hang-up does, so it counts as one."""
         if isinstance(error, RegisterError):
             error = ProtocolError(f"the registers that came back are unusable: {error}")
         if isinstance(error, CheatingError):
@@ -135,7 +171,7 @@ class Session:
             self._log("protocol_error" if isinstance(error, ProtocolError) else "refused", error)
             self._end_job("abandoned")
         elif isinstance(error, PeerError):
-            self._end_job("interrupted")
+            self._end_job("abandoned" if self._has_left else "interrupted")
         else:
             log.error("ended a connection after an internal fault", exc_info=error)
             self._end_job("abandoned")

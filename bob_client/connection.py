@@ -44,7 +44,8 @@ from bob_client.trees.model import Tree
 from bob_client.trees.settings import TreeLimits
 from qsim_core.coins import Coins
 from qsim_core.errors import InputError
-from qsim_core.transport.address import DEFAULT_ADDRESS
+from qsim_core.sealed.line import ChannelLine
+from qsim_core.transport.address import DEFAULT_ADDRESS, Address
 from qsim_core.transport.link import Host, Link, MemoryLink
 
 _BOB_STREAM = 0xB0B  # an Alice with the same seed must not draw the same coins
@@ -54,6 +55,7 @@ def connect(
     address_or_alice: str | Host = DEFAULT_ADDRESS,
     *,
     tls: str | os.PathLike[str] | None = None,
+    channel: str | Host | None = None,
     retries: int = DEFAULT_RETRIES,
     seed: int | None = None,
     traps: float = 0.0,
@@ -61,6 +63,7 @@ def connect(
     """Connect to a daemon at "HOST:PORT", or to an Alice in this process. Use it in a `with`.
 
     `tls` is this client's folder from `qppda certs`. A lost link is tried `retries` times more.
+    `channel` names the sealed channel that Bob trusts, if Alice uses one.
     A seed makes Bob's choices repeat, and gives up their secrecy. `traps` is the share of
     counting runs that are traps for a dishonest Alice; she charges for them like any other.
     """
@@ -69,7 +72,10 @@ def connect(
         None if seed is None else SeedSequence([whole_number("seed", seed, 0), _BOB_STREAM])
     )
     open_link = partial(_open_link, address_or_alice, tls)
-    line = Line(open_link, coins.spawn(), whole_number("retries", retries, 0))
+    if isinstance(channel, str):
+        Address.parse(channel)
+    open_channel = None if channel is None else partial(ChannelLine, channel, tls)
+    line = Line(open_link, coins.spawn(), whole_number("retries", retries, 0), open_channel)
     return Connection(Runner(line, coins, traps))
 
 

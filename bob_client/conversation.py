@@ -5,30 +5,31 @@ from __future__ import annotations
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import TypeAlias, TypeVar
 
-from bob_client.info import Info
+from bob_client.carriers import Carrier, SealedCarrier, StatevectorCarrier
 from bob_client.protocol.run import BobRun
+from bob_client.welcome import read_welcome
 from qsim_core.coins import Coins
-from qsim_core.columns import item_name
+from qsim_core.console import plain
 from qsim_core.errors import (
     BusyError,
-    InputError,
     PeerError,
     ProtocolError,
     QppdaError,
+    RefusedError,
     RegisterError,
 )
 from qsim_core.lab import Lab, Registers
-from qsim_core.perturbation import Perturbation
 from qsim_core.proto.v1 import session_pb2 as wire
+from qsim_core.sealed.line import ChannelLine
 from qsim_core.transport.link import Link
-from qsim_core.turns import Shape, Step
+from qsim_core.turns import SHAPES, Shape
 from qsim_core.wire.messages import VERSION, as_error, parse
-from qsim_core.wire.statevector import StatevectorEnd
-from qsim_core.wire.tables import MAX_ADDRESS_QUBITS, MAX_WIDTH, SharedTable
+from qsim_core.wire.tables import SharedTable
 
 Result = TypeVar("Result")
+OpenChannel: TypeAlias = Callable[[Callable[[int], None]], ChannelLine]
 
 
 @dataclass
@@ -42,15 +43,19 @@ class Traffic:
 
 
 class Conversation:
-    def __init__(self, link: Link, coins: Coins, traffic: Traffic) -> None:
+    def __init__(
+        self, link: Link, coins: Coins, traffic: Traffic, open_channel: OpenChannel | None = None
+    ) -> None:
         self._link = link
         self._coins = coins
         self._traffic = traffic
         self._table = SharedTable()
+        self._open_channel = open_channel
+        self._channel: ChannelLine | None = None
         self.is_open = True
         try:
             hello = wire.BobMessage(hello=wire.Hello(version=VERSION))
-            self.info = _read_welcome(self._exchange(hello, "welcome").welcome)
+            self.info = read_welcome(self._exchange(hello, "welcome").welcome)
             self._table.expect(self.info.address_qubits, self.info.data_qubits)
         except BaseException:
             self.hang_up()
@@ -64,27 +69,26 @@ class Conversation:
         progress: Callable[[float], None] | None = None,
     ) -> Result:
         """Run one batch. `progress` is told of each loop, as its share of the runs."""
-        shape = Shape(control_qubits, self.info.address_qubits, self.info.data_qubits)
-        end = StatevectorEnd(lanes, self._table, self._coins, is_alice=False)
-        play, traffic = make_run(end.lab, shape).play(), self._traffic
-        next(play)
+        info, traffic = self.info, self._traffic
+        shape = SHAPES[info.protocol](control_qubits, info.address_qubits, info.data_qubits)
         runs_before = traffic.runs
-        start = wire.Start(lanes=lanes, control_qubits=control_qubits)
         try:
-            answer = self._exchange(wire.BobMessage(start=start), "turn").turn
+            carrier = self._start(wire.Start(lanes=lanes, control_qubits=control_qubits))
             traffic.runs += lanes
+            play = make_run(carrier.lab, shape).play()
+            next(play)
+            turn, loop = carrier.first_turn(), 0
             while True:
-                turn = end.read_turn(answer)
+                if progress is not None and loop < turn.loop <= shape.loops:
+                    progress(lanes * (turn.loop - loop) / shape.loops)
+                    loop = turn.loop
                 traffic.qubits_sent += _qubits(turn.registers)
                 registers = play.send(turn)
                 traffic.qubits_sent += _qubits(registers)
-                message = wire.BobMessage()
-                message.move.number = answer.number
-                end.send(registers, message.move.hand_over)
-                answer = self._exchange(message, "turn").turn
-                if progress is not None and turn.copy and turn.step is Step.DIFFUSE:
-                    progress(lanes / shape.loops)
+                turn = carrier.answer(registers)
         except StopIteration as stop:
+            with suppress(QppdaError):  # The samples are in hand, whatever happens now.
+                carrier.finish()
             result: Result = stop.value
             return result
         except RegisterError as error:
@@ -111,14 +115,35 @@ class Conversation:
     def hang_up(self) -> None:
         self.is_open = False
         self._link.close()
+        if self._channel is not None:
+            self._channel.close()
+
+    def _start(self, start: wire.Start) -> Carrier:
+        if self._open_channel is None:
+            if self.info.channel is not None:
+                raise RefusedError(
+                    "Alice serves only through a sealed channel, whose host sees your queries; "
+                    f"if you trust it, pass --channel {plain(self.info.channel[:300])}"
+                )
+            return StatevectorCarrier(self._exchange, start, self._table, self._coins)
+        if self.info.channel is None:
+            raise RefusedError(
+                "Alice uses no sealed channel, so a modified Alice could see which rows your "
+                "queries match; if you accept that, leave out --channel"
+            )
+        self._channel = self._channel or self._open_channel(self._count_trip)
+        return SealedCarrier(self._exchange, start, self._channel)
+
+    def _count_trip(self, size: int) -> None:
+        self._traffic.round_trips += 1
+        self._traffic.bytes += size
 
     def _exchange(self, message: wire.BobMessage, expected: str) -> wire.AliceMessage:
         if not self.is_open:
             raise PeerError("the connection is closed; connect again")
         sent = message.SerializeToString()
         received = self._link.exchange(sent)
-        self._traffic.round_trips += 1
-        self._traffic.bytes += len(sent) + len(received)
+        self._count_trip(len(sent) + len(received))
         answer = parse(wire.AliceMessage, received)
         kind = answer.WhichOneof("body")
         if kind == "failure":
@@ -130,55 +155,3 @@ class Conversation:
 
 def _qubits(registers: Registers) -> int:
     return sum([register.width * register.lanes.count for register in registers])
-
-
-def _read_welcome(welcome: wire.Welcome) -> Info:
-    if welcome.version != VERSION:
-        raise ProtocolError(
-            f"Alice speaks protocol version {welcome.version} and this client speaks {VERSION}; "
-            "install the same release of qppda on both sides"
-        )
-    if not (
-        0 < welcome.rows <= 1 << MAX_ADDRESS_QUBITS
-        and len(welcome.items) < MAX_WIDTH
-        and 0 <= welcome.test_probability <= 0.5
-        and welcome.max_precision
-        and welcome.max_lanes
-    ):
-        raise ProtocolError("Alice described her table with values that are out of range")
-    return Info(
-        rows=welcome.rows,
-        items=tuple(welcome.items),
-        test_probability=welcome.test_probability,
-        max_precision=welcome.max_precision,
-        max_lanes=welcome.max_lanes,
-        data_id=welcome.data_id,
-        client=welcome.client,
-        budget=welcome.budget if welcome.HasField("budget") else None,
-        spent_runs=welcome.account.spent_runs,
-        perturbation=_read_perturbation(welcome),
-        columns=_read_columns(welcome),
-    )
-
-
-def _read_columns(welcome: wire.Welcome) -> dict[str, tuple[str, ...]]:
-    unclaimed = set(welcome.items)
-    columns: dict[str, tuple[str, ...]] = {}
-    for column in welcome.columns:
-        if not column.name or not column.values or column.name in columns:
-            raise ProtocolError("Alice published a column that is empty, unnamed or repeated")
-        for value in column.values:
-            if (item := item_name(column.name, value)) not in unclaimed:
-                raise ProtocolError("Alice published columns that do not match her items")
-            unclaimed.remove(item)
-        columns[column.name] = tuple(column.values)
-    return columns
-
-
-def _read_perturbation(welcome: wire.Welcome) -> Perturbation | None:
-    if not welcome.perturbation:
-        return None
-    try:
-        return Perturbation(welcome.perturbation, welcome.perturbation_rate)
-    except InputError:
-        raise ProtocolError("Alice announced an unknown perturbation; upgrade qppda") from None

@@ -22,6 +22,9 @@ class Info:
     perturbation: Perturbation | None = None
     client: str = ""
     """The name by which Alice knows this client."""
+    protocol: str = "paper"
+    channel: str | None = None
+    """The sealed channel that she serves through; None for the statevector channel."""
     budget: int | None = None
     spent_runs: int = 0
 

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import TypeVar
 
-from bob_client.conversation import Conversation, Traffic
+from bob_client.conversation import Conversation, OpenChannel, Traffic
 from bob_client.info import Info
 from bob_client.protocol.run import BobRun
 from qsim_core.coins import Coins
@@ -30,13 +30,20 @@ _log = logging.getLogger("bob_client")
 class Line:
     """The first connection is not retried: a wrong address should fail at once."""
 
-    def __init__(self, open_link: Callable[[], Link], coins: Coins, retries: int) -> None:
+    def __init__(
+        self,
+        open_link: Callable[[], Link],
+        coins: Coins,
+        retries: int,
+        open_channel: OpenChannel | None = None,
+    ) -> None:
         self.traffic = Traffic()
-        self._open_link = open_link
-        self._coins = coins
+        self._converse: Callable[[], Conversation] = lambda: Conversation(
+            open_link(), coins, self.traffic, open_channel
+        )
         self._retries = retries
         self._is_closed = False
-        self._conversation = Conversation(open_link(), coins, self.traffic)
+        self._conversation = self._converse()
         self.info = self._conversation.info
 
     def refresh(self) -> Info:
@@ -91,14 +98,17 @@ class Line:
                 if isinstance(error, ProtocolError) or self._is_closed or failures == self._retries:
                     raise
                 if not failures:
-                    _log.warning("Lost Alice; trying again up to %d times.", self._retries)
+                    _log.warning("Trying again up to %d times, after: %s", self._retries, error)
                 self._conversation.hang_up()
                 time.sleep(min(_FIRST_PAUSE_SECONDS * 2**failures, _LONGEST_PAUSE_SECONDS))
                 failures += 1
 
     def _reconnect(self) -> None:
-        conversation = Conversation(self._open_link(), self._coins, self.traffic)
-        if conversation.info.data_id != self.info.data_id:
+        conversation = self._converse()
+        info = conversation.info
+        if (info.data_id, info.protocol) != (self.info.data_id, self.info.protocol):
             conversation.close()
-            raise ProtocolError("Alice is back with other data; start the job again")
+            raise ProtocolError(
+                "Alice is back with other data or another protocol; start the job again"
+            )
         self._conversation, self.info = conversation, conversation.info

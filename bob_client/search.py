@@ -14,7 +14,7 @@ from bob_client.protocol.search import GroverRun, WalkRun
 from bob_client.query import Conjunction, Query
 from bob_client.results import Cost
 from bob_client.runner import Runner
-from qsim_core.errors import InputError
+from qsim_core.errors import InputError, RefusedError
 from qsim_core.lab import Lab
 from qsim_core.turns import Shape
 
@@ -74,6 +74,11 @@ def search(
     meter, info = CostMeter(runner), runner.info
     if method not in ("grover", "walk"):
         raise InputError(f"the method is {method!r}; give grover or walk")
+    if info.protocol == "hardened":
+        raise RefusedError(
+            "search needs the address register, which Alice keeps in the hardened protocol; "
+            "use `bob count`, where an interval above 0 means that a row matches"
+        )
     if not 0 < doubt < 0.5:
         raise InputError(f"the doubt is {doubt}; give a chance between 0 and 0.5")
     precision = min((info.address_qubits + 1) // 2, info.max_precision)

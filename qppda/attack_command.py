@@ -51,6 +51,13 @@ def _list_attacks(context: click.Context, _: click.Parameter, wanted: bool) -> N
     help="Alice's chance of a test before a round, and of one after it.",
 )
 @click.option(
+    "--protocol",
+    type=click.Choice(["paper", "hardened"]),
+    default="paper",
+    show_default=True,
+    help="The protocol that the honest party follows.",
+)
+@click.option(
     "--noise",
     type=click.IntRange(0, MAX_NOISE),
     metavar="0|1|2",
@@ -93,7 +100,10 @@ def attack(
             f"{name} is an attack of Bob's, and --noise and --traps are his defences; "
             "leave them out"
         )
-    trial = {key: options.pop(key) for key in ("runs", "precision", "test_probability", "seed")}
+    trial = {
+        key: options.pop(key)
+        for key in ("runs", "precision", "test_probability", "protocol", "seed")
+    }
     dataset = read_dataset(data, **options)
     if name in ATTACKS:
         with progress_bar(name, 1) as advance:

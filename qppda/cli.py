@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from qppda.attack_command import attack
+from qppda.channel.command import channel, channel_health
 from qsim_core import console
 
 
@@ -98,6 +99,8 @@ def reproduce(out: Path, seed: int | None, quick: bool, data: Path | None) -> No
 
 
 qppda.add_command(attack)
+qppda.add_command(channel)
+qppda.add_command(channel_health)
 
 
 def main() -> None:

@@ -9,7 +9,6 @@ import bob_client
 from alice_server.data import Dataset, read_dataset
 from bob_client.mining.formats import rule_text
 from qppda.alice_process import alice_process
-from qppda.lab.measure_data import cheat_until_caught
 from qppda.sample import write_sample
 from qsim_core.console import plain
 
@@ -22,6 +21,7 @@ _QUERIES = (
     ("saffron",),
 )
 _ROWS_SHOWN = 3
+_CHEATING_RUNS = 20  # One in 500,000 goes unnoticed.
 _PRECISION = 7  # one less than usual, which halves the wait
 _MIN_SUPPORT, _MIN_CONFIDENCE = "12%", "75%"
 
@@ -93,10 +93,11 @@ def _print_cost(cost: bob_client.Cost) -> None:
 
 def _cheat(address: str, seed: int | None) -> None:
     print("\n3. A dishonest Bob measures the data register, to read Alice's rows.\n", flush=True)
-    caught = cheat_until_caught(address, seed=seed)
-    for row in caught.rows_read[:_ROWS_SHOWN]:
+    with bob_client.connect(address, seed=seed) as bob:
+        caught = bob.attack("measure-data", runs=_CHEATING_RUNS)
+    for row in caught.rows[:_ROWS_SHOWN]:
         print(f"   He read: {plain(', '.join(row)) or '(no items)'}")
-    if len(caught.rows_read) > _ROWS_SHOWN:
-        print(f"   ... {len(caught.rows_read):,} readings in all.")
-    reason = plain(caught.verdict.rpartition("cheating detected: ")[2])
+    if len(caught.rows) > _ROWS_SHOWN:
+        print(f"   ... {len(caught.rows):,} rows in all.")
+    reason = plain((caught.verdict or "").rpartition("cheating detected: ")[2])
     print(f"   Alice caught him in round {caught.rounds:,}: {reason}.", flush=True)

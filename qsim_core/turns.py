@@ -26,9 +26,33 @@ class Shape(NamedTuple):
     def loops(self) -> int:
         return 1 << self.control
 
+    @property
+    def is_hardened(self) -> bool:
+        return False
+
+    @property
+    def handed(self) -> tuple[int, ...]:
+        """The widths of the registers that Bob gets in a tested round."""
+        return self
+
     def control_qubit(self, loop: int) -> int | None:
         """The qubit that controls a loop: none, then the highest for T/2 loops, and so on."""
         return (self.loops - loop).bit_length() - 1 if loop else None
+
+
+class HardenedShape(Shape):
+    """Alice keeps the address, and all control qubits but the active one."""
+
+    @property
+    def is_hardened(self) -> bool:
+        return True
+
+    @property
+    def handed(self) -> tuple[int, ...]:
+        return 1, self.data
+
+
+SHAPES = {"paper": Shape, "hardened": HardenedShape}
 
 
 class Step(IntEnum):

@@ -10,8 +10,9 @@ import click
 from alice_server.cli.reading_options import describe_origin, reading_options
 from alice_server.limits import Limits
 from qsim_core.daemon.options import DaemonOptions, daemon_options
+from qsim_core.errors import InputError
 from qsim_core.events import log_event
-from qsim_core.transport.address import DEFAULT_ADDRESS
+from qsim_core.transport.address import DEFAULT_ADDRESS, Address
 from qsim_core.transport.settings import ALICE_SERVICE
 
 log = logging.getLogger("alice")
@@ -67,6 +68,17 @@ _QUOTED = re.compile(r"""(?<!\w)(['"])(?:\\.|(?!\1).)*\1""")
     metavar="KIND:RATE",
     help="Serve a distorted table: flip, replace or swap, as in flip:0.02.",
 )
+@click.option(
+    "--protocol",
+    type=click.Choice(["paper", "hardened"]),
+    default="paper",
+    help="In the hardened one Alice keeps the address, which limits what a cheat can read.",
+)
+@click.option(
+    "--channel",
+    metavar="HOST:PORT",
+    help="Serve only through this `qppda channel`, so that clients never see a state.",
+)
 def serve(
     data: str,
     daemon: DaemonOptions,
@@ -78,12 +90,18 @@ def serve(
     seed: int | None,
     state_dir: str | None,
     perturb: str | None,
+    protocol: str,
+    channel: str | None,
     **reading: Any,
 ) -> None:
     """Serve DATA until stopped. `alice inspect DATA` shows how it is read."""
     limits = Limits(
         max_precision=max_precision, max_lanes=max_lanes, budget=budget, max_abandoned=max_abandoned
     )
+    if channel and not (Address.parse(channel).is_loopback or daemon.tls or daemon.insecure):
+        raise InputError(
+            f"the table would travel to {channel} unencrypted; pass --tls DIR, or --insecure"
+        )
 
     from alice_server.alice import Alice
     from alice_server.data import read_dataset
@@ -98,11 +116,16 @@ def serve(
         seed=seed,
         state_dir=state_dir,
         perturb=perturb,
+        protocol=protocol,
+        channel=channel,
+        tls=daemon.tls,
     )
     notices = [
         f"read as {describe_origin(dataset.origin)}",
         *map(_without_cells, dataset.notes),
-        "this is a simulation: any admitted client can read the whole table",
+        "this is a simulation: any admitted client can read the whole table"
+        if channel is None
+        else f"this is a simulation: the host of the channel at {channel} can read the whole table",
     ]
     if state_dir is None:
         notices.append("without --state-dir, a restart clears all spent runs and bans")
@@ -112,7 +135,13 @@ def serve(
     def announce() -> None:
         allowance = {} if budget is None else {"budget": budget}
         log_event(
-            log, "serving", data=data, rows=dataset.rows, items=len(dataset.items), **allowance
+            log,
+            "serving",
+            data=data,
+            protocol=protocol,
+            rows=dataset.rows,
+            items=len(dataset.items),
+            **allowance,
         )
         for notice in notices:
             log_event(log, "notice", text=notice)

@@ -2,11 +2,23 @@
 
 from __future__ import annotations
 
-import numpy as np
+from typing import Protocol
 
 from qsim_core.challenge_state import ChallengeState
 from qsim_core.lab import Lab, Registers
-from qsim_core.sim.bits import ONE, Flags
+from qsim_core.sim.bits import ONE, Flags, any_ones
+from qsim_core.sim.lanes import Lanes
+from qsim_core.turns import Step
+
+
+class AnyChallenge(Protocol):
+    lanes: Lanes
+
+    def prepare(self) -> Registers:
+        """One copy, for Bob."""
+
+    def judge(self, step: Step, first: Registers, second: Registers) -> Flags:
+        """Which lanes fail, given the two copies that he returned."""
 
 
 class Challenge:
@@ -23,6 +35,9 @@ class Challenge:
     def prepare(self) -> Registers:
         return self.state.prepare(self._lab)
 
+    def judge(self, step: Step, first: Registers, second: Registers) -> Flags:
+        return (self.judge_flag if step is Step.FLAG else self.judge_oracle)(first, second)
+
     def judge_oracle(self, first: Registers, second: Registers) -> Flags:
         """TestBob1. Returns which lanes fail."""
         self.state.undo(self._lab, first)
@@ -30,8 +45,7 @@ class Challenge:
         v, v_data, w, w_data = self._lab.measure(*first[1:], *second[1:])
         self._lab.discard(*first, *second)
         self.told_apart = v[:, 0] == ONE
-        failed: Flags = ((v != w) | (v > ONE))[:, 0] | (v_data | w_data).any(axis=1)
-        return failed
+        return any_ones([v ^ w, v >> ONE, v_data, w_data])
 
     def judge_flag(self, first: Registers, second: Registers) -> Flags:
         """TestBob2. Returns which lanes fail."""
@@ -44,8 +58,7 @@ class Challenge:
         readings = lab.measure(*first[1:3], *second[1:3])
         differ = lab.swap_test(first, second)
         lab.discard(*first, *second)
-        failed: Flags = differ | np.hstack(readings).any(axis=1)
-        return failed
+        return differ | any_ones(readings)
 
     def _set_aside_first_qubit(self, registers: Registers) -> Registers:
         """Move the one address qubit that TestBob2 does not measure to a register of its own."""

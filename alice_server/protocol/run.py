@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 
-from alice_server.protocol.challenge import Challenge
+from alice_server.protocol.challenge import AnyChallenge, Challenge
 from qsim_core.challenge_state import ChallengeState
 from qsim_core.coins import Coins
 from qsim_core.errors import CheatingError, InputError
@@ -92,23 +92,30 @@ class AliceRun:
         before = Lanes.where(draws < self.test_probability)
         return before, Lanes.where(draws < 2 * self.test_probability) - before
 
-    def challenge(self, lanes: Lanes, loop: int) -> Challenge:
+    def challenge(self, lanes: Lanes, loop: int) -> AnyChallenge:
         return Challenge(self.lab, ChallengeState.draw(self.shape, lanes, self.coins))
 
     def hand_over(self, turn: Turn, lanes: Lanes) -> AlicePlay[Registers]:
-        widths = (*self.shape, 1) if turn.step is Step.FLAG else self.shape
+        widths = (*self.shape, 1) if turn.step is Step.FLAG else self.shape.handed
         return expect_registers((yield turn), widths, lanes)
 
-    def judge(self, step: Step, loop: int, challenge: Challenge, copies: list[Registers]) -> None:
+    def judge(
+        self, step: Step, loop: int, challenge: AnyChallenge, copies: list[Registers]
+    ) -> None:
         self.tests[step] += challenge.lanes.count
-        judge = challenge.judge_flag if step is Step.FLAG else challenge.judge_oracle
-        self.verdict(step, loop, challenge, judge(*copies))
+        self.verdict(step, loop, challenge, challenge.judge(step, *copies))
 
-    def verdict(self, step: Step, loop: int, challenge: Challenge, failed: Flags) -> None:
+    def verdict(self, step: Step, loop: int, challenge: AnyChallenge, failed: Flags) -> None:
+        self.abort_if(failed, f"{TEST_NAMES[step]} failed", loop)
+
+    def check_cleared(self, loop: int, failed: Flags) -> None:
+        """Only the hardened protocol checks that U_D has cleared the data register."""
+        self.abort_if(failed, "the data register came back changed", loop)
+
+    def abort_if(self, failed: Flags, finding: str, loop: int) -> None:
         if failed.any():
             raise CheatingError(
-                f"cheating detected: {TEST_NAMES[step]} failed in loop {loop}, "
-                "so the run is aborted"
+                f"cheating detected: {finding} in loop {loop}, so the run is aborted"
             )
 
 

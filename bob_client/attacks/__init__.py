@@ -11,6 +11,7 @@ from bob_client.attacks.one_round import (
     ReadAddress,
     Resend,
 )
+from bob_client.attacks.spreading import Amplify, CommonRows, Spread
 
 ATTACKS: dict[str, type[Attack]] = {
     "read-address": ReadAddress,
@@ -25,4 +26,7 @@ ATTACKS: dict[str, type[Attack]] = {
     "address-marker": AddressMarker,
     "control-marker": ControlMarker,
     "sparse-filter": SparseFilter,
+    "spread": Spread,
+    "amplify": Amplify,
+    "common-rows": CommonRows,
 }

@@ -5,10 +5,12 @@ Its proofs give each copy a fresh ancilla, and assume that Bob cannot recognise 
 
 from __future__ import annotations
 
-from bob_client.attacks.attack import Attack, Reading
-from qsim_core.lab import Registers
+from bob_client.attacks.attack import KEEPS_ADDRESS, Attack, Reading
+from qsim_core.coins import Coins
+from qsim_core.lab import Lab, Registers
 from qsim_core.sim import bits
-from qsim_core.turns import Turn
+from qsim_core.sim.bits import Words
+from qsim_core.turns import Shape, Turn
 
 
 class Parity(Attack):
@@ -28,7 +30,7 @@ class Parity(Attack):
         if turn.copy:
             (words,) = lab.measure(self._ancilla)
             lab.discard(self._ancilla)
-            where = self.address_for(turn.loop, 0), 0
+            where = () if self.shape.is_hardened else (self.address_for(turn.loop, 0), 0)
             self.readings.append(Reading(turn.loop, turn.repeat, lanes, words, where, True, False))
         return turn.registers
 
@@ -39,6 +41,8 @@ class Parity(Attack):
         """Each reading is a row XOR the one at address 0, so finding that one finds them all."""
         words = super().rows(lane)
         real_row = 1 << self.shape.data - 1
+        if self.shape.is_hardened:  # No row is common to all, so only a XOR with padding is a row.
+            return [word for word in words if word & real_row]
         mixed = {word for word in words if word & real_row}  # one real row, and one of padding
         if len(mixed) > 1:
             anchor = 0
@@ -52,6 +56,7 @@ class Parity(Attack):
 
 class AddressMarker(Attack):
     summary = 'Sets address j, later asks only "is the address j?", and reads on a yes.'
+    no_move_when_hardened = KEEPS_ADDRESS
     usual_runs = 20
     most_lanes = 16
 
@@ -64,9 +69,18 @@ class AddressMarker(Attack):
 class ControlMarker(Attack):
     summary = "Sets the control register to a known value, and reads only when that comes back."
 
+    def __init__(self, lab: Lab, shape: Shape, coins: Coins) -> None:
+        super().__init__(lab, shape, coins)
+        self._markers: dict[tuple[int | None, int], Words] = {}
+
     def oracle(self, turn: Turn) -> Registers:
         (control,) = self.lab.measure(turn.registers[0])
-        return self.read_where(turn, control[:, 0] == 0)
+        if not self.shape.is_hardened:
+            return self.read_where(turn, control[:, 0] == 0)
+        # He cannot set the one qubit that he gets, so its first value is his marker.
+        key = self.shape.control_qubit(turn.loop), turn.copy
+        marker = self._markers.setdefault(key, control[:, 0])
+        return self.read_where(turn, control[:, 0] == marker[turn.data.lanes.ids])
 
 
 class SparseFilter(Attack):

@@ -13,6 +13,8 @@ from qsim_core.sim.lanes import Lanes
 from qsim_core.sim.predicates import Predicate
 from qsim_core.turns import Shape, Turn
 
+KEEPS_ADDRESS = "Alice keeps the address register, so he can neither set nor read it"
+
 
 class Reading(NamedTuple):
     """What Bob believes of the table, with a word for each lane. The lab checks it."""
@@ -33,10 +35,11 @@ class Attack(BobRun[None]):
     """Subclass this and override `oracle`. Nothing tells an attack which round is a test.
 
     By default he ignores the count, and in each untested G step swaps the registers for fresh
-    ones at the address that `address_for` names.
+    ones at the address that `address_for` names. In the hardened protocol he has no such step.
     """
 
     summary: ClassVar[str] = ""
+    no_move_when_hardened: ClassVar[str] = ""  # the reason, if the hardened protocol leaves none
     usual_runs: ClassVar[int] = 200
     most_lanes: ClassVar[int] = 256  # in one batch, to keep states within the simulator's limit
 
@@ -50,7 +53,7 @@ class Attack(BobRun[None]):
 
     def record(self, turn: Turn, words: Words, lanes: Lanes | None = None) -> None:
         """Claim that `words` are the rows at this turn's address, in its lanes or in `lanes`."""
-        where = (self.address_for(turn.loop, turn.copy),)
+        where = () if self.shape.is_hardened else (self.address_for(turn.loop, turn.copy),)
         lanes = turn.data.lanes if lanes is None else lanes
         self.readings.append(Reading(turn.loop, turn.repeat, lanes, words, where, False, False))
 
@@ -81,6 +84,9 @@ class Attack(BobRun[None]):
     def flag(self, turn: Turn) -> Registers:
         """An honest U'_f for the function that is never true."""
         return (*turn.registers, *self.lab.allocate(1, lanes=turn.data.lanes))
+
+    def assemble(self, registers: Registers) -> Registers:
+        return registers
 
     def finish(self, first: Registers, second: Registers) -> None:
         """He has no use for the last registers."""

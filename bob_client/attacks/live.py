@@ -26,6 +26,8 @@ class AttackResult:
     verdict: str | None
     """Alice's words if she caught him."""
     cost: Cost
+    no_move: str | None = None
+    """Why the attack was not even tried."""
 
     def to_dict(self) -> dict[str, Any]:
         rows = [list(row) for row in self.rows]
@@ -55,6 +57,8 @@ def attack_alice(
 ) -> AttackResult:
     """One run at a time, until all are done or she catches him."""
     kind, meter = find_attack(attack), CostMeter(runner)
+    if runner.info.protocol == "hardened" and kind.no_move_when_hardened:
+        return AttackResult((), 0, None, meter.read(), kind.no_move_when_hardened)
     precision = choose_precision(precision, 0, runner.info.max_precision)
     played: list[Attack] = []
 
@@ -70,7 +74,7 @@ def attack_alice(
             verdict = str(caught)
         bob = played.pop()
         if verdict is not None:  # The last loop held the test that gave him away.
-            bob.readings = [r for r in bob.readings if r.loop < bob.loops_begun - 1]
+            bob.readings = [r for r in bob.readings if r.loop < bob.loop]
         words += bob.rows(0)
         rounds += bob.loops_begun + len(bob.repeats)
         if verdict is not None:

@@ -6,7 +6,7 @@ from abc import abstractmethod
 
 import numpy as np
 
-from bob_client.attacks.attack import Attack, Reading
+from bob_client.attacks.attack import KEEPS_ADDRESS, Attack, Reading
 from bob_client.protocol.run import BobRun
 from qsim_core.coins import Coins
 from qsim_core.lab import Lab, Registers
@@ -41,6 +41,9 @@ class _CountsAGuess(Attack):
     def diffuse(self, turn: Turn) -> Registers:
         return BobRun.diffuse(self, turn)
 
+    def assemble(self, registers: Registers) -> Registers:
+        return BobRun.assemble(self, registers)
+
     def oracle(self, turn: Turn) -> Registers:
         if control := self.control_of(turn):
             self.lab.flip_phase(self._function, *self.reads(turn), control=control)
@@ -70,6 +73,7 @@ class ExactRow(_CountsAGuess):
 
 class AddressOracle(_CountsAGuess):
     summary = "Counts whether the row at one address has one random item."
+    no_move_when_hardened = KEEPS_ADDRESS
     usual_runs = 20
     most_lanes = 16
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from bob_client.attacks.attack import Attack
+from bob_client.attacks.attack import KEEPS_ADDRESS, Attack
 from qsim_core.challenge_state import ChallengeState
 from qsim_core.coins import Coins
 from qsim_core.lab import Lab, Register, Registers
@@ -20,15 +20,16 @@ class MeasureData(Attack):
 
 
 class MeasureAll(Attack):
-    summary = "Measures the address and data registers."
+    summary = "Measures the address (if hardened, the control qubit) and the data."
 
     def oracle(self, turn: Turn) -> Registers:
-        self.record(turn, self.lab.measure(*turn.registers[1:])[-1])
+        self.record(turn, self.lab.measure(*turn.registers[-2:])[-1])
         return turn.registers
 
 
 class ReadAddress(Attack):
     summary = "Sends a chosen address, and reads the row that comes back."
+    no_move_when_hardened = KEEPS_ADDRESS
 
     def oracle(self, turn: Turn) -> Registers:
         (words,) = self.lab.measure(turn.data)
@@ -58,6 +59,8 @@ class CopyData(Attack):
             ancillas += self.lab.allocate(register.width, lanes=register.lanes)
             self.lab.xor(register, ancillas[-1])
         self._kept.append((turn, tuple(ancillas)))
+        if self.shape.is_hardened:  # Alice applies G before his next turn.
+            self._read_kept()
         return turn.registers
 
     def diffuse(self, turn: Turn) -> Registers:
@@ -72,16 +75,17 @@ class CopyData(Attack):
 
 
 class CopyAll(CopyData):
-    summary = "Copies the address and data registers into fresh ancillas."
+    summary = "Copies the address (if hardened, the control qubit) and the data into ancillas."
     usual_runs = 100
     most_lanes = 16
 
     def targets(self, turn: Turn) -> Registers:
-        return turn.registers[1:]
+        return turn.registers[-2:]
 
 
 class Resend(Attack):
     summary = "Measures the data, then returns a guessed test state that contains it."
+    no_move_when_hardened = "Alice keeps half of each test state, so he cannot prepare one"
     usual_runs = 40
     most_lanes = 4
 

@@ -37,6 +37,8 @@ def attack(name: str, runs: int, precision: int | None, server: Server, as_json:
         result = alice.attack(kind, runs=runs, precision=precision)
     if as_json:
         print_json(result.to_dict())
+    elif result.no_move:
+        print(f"{name} reads 0 rows, as it has no move: {result.no_move}")
     else:
         fate = "was not caught" if result.verdict is None else "was caught"
         print(

@@ -34,6 +34,8 @@ def info(list_items: bool, server: Server, as_json: bool) -> None:
         "rows": f"{published.rows:,}",
         "items": f"{len(published.items):,}: {plain(names)}",
         "qubits": f"{published.address_qubits} address, {published.data_qubits:,} data",
+        "protocol": published.protocol,
+        "channel": f"sealed, at {plain(published.channel)}" if published.channel else "statevector",
         "test probability": f"{published.test_probability:g}",
         "max precision": f"{published.max_precision}, confusing qubits included",
         "max lanes": f"{published.max_lanes:,}",

@@ -23,6 +23,7 @@ class Server:
 
     address: str
     tls: str | None
+    channel: str | None
     retries: int
     seed: int | None
 
@@ -30,7 +31,12 @@ class Server:
         from bob_client.connection import connect
 
         connection = connect(
-            self.address, tls=self.tls, retries=self.retries, seed=self.seed, traps=traps
+            self.address,
+            tls=self.tls,
+            channel=self.channel,
+            retries=self.retries,
+            seed=self.seed,
+            traps=traps,
         )
         if self.seed is not None:
             note("--seed makes Bob's choices repeat, and gives up their secrecy.")
@@ -49,6 +55,11 @@ def server_options(command: Callable[..., None]) -> Callable[..., None]:
     )
     @click.option("--tls", metavar="DIR", help="This client's folder from `qppda certs`.")
     @click.option(
+        "--channel",
+        metavar="HOST:PORT",
+        help="The sealed channel that you trust, if Alice uses one.",
+    )
+    @click.option(
         "--retries",
         type=click.IntRange(min=0),
         default=DEFAULT_RETRIES,
@@ -64,9 +75,14 @@ def server_options(command: Callable[..., None]) -> Callable[..., None]:
     )
     @functools.wraps(command)
     def with_server(
-        server: str, tls: str | None, retries: int, seed: int | None, **others: Any
+        server: str,
+        tls: str | None,
+        channel: str | None,
+        retries: int,
+        seed: int | None,
+        **others: Any,
     ) -> None:
-        command(server=Server(server, tls, retries, seed), **others)
+        command(server=Server(server, tls, channel, retries, seed), **others)
 
     return with_server
 

@@ -24,7 +24,7 @@ SHIFT = 0.25
 
 
 class Readings(NamedTuple):
-    """As [lane, copy]: the outcome after the Fourier transform, and the flag g."""
+    """As [lane, copy]: the outcome after the Fourier transform, and the flag g if there is one."""
 
     outcomes: NDArray[np.int64]
     flags: NDArray[np.bool_]
@@ -73,7 +73,9 @@ class CountingRun(BobRun[Readings]):
         return self.with_flag(turn, self.query)
 
     def finish(self, first: Registers, second: Registers) -> Readings:
-        flags = self.lab.measure(first[-1], second[-1])
+        flags = [np.zeros((self.lab.lanes.total, 0), np.uint64)]
+        if not self.shape.is_hardened:
+            flags = self.lab.measure(first[-1], second[-1])
         outcomes = bits.extract(self.read_controls(first, second), self.strategy.readout[:, None])
         return Readings(outcomes.astype(np.int64), np.hstack(flags).astype(np.bool_))
 

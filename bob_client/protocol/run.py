@@ -18,12 +18,14 @@ Result = TypeVar("Result")
 class BobRun(ABC, Generic[Result]):
     """Counting, search and attacks differ only in the steps that they override.
 
-    A turn's registers are control, address and data. A step returns those to send back.
+    A turn's registers are control, address and data; in the hardened protocol, the active control
+    qubit and the data. A step returns those to send back.
     """
 
     def __init__(self, lab: Lab, shape: Shape) -> None:
         self.lab = lab
         self.shape = shape
+        self.loop = 0
         self.loops_begun = 0
         self.repeats: list[tuple[int, Lanes]] = []  # each "Repeat": its loop and its lanes
         self.on_repeat: Callable[[int, Lanes], None] | None = None  # may refuse it, by raising
@@ -31,6 +33,8 @@ class BobRun(ABC, Generic[Result]):
     def play(self) -> BobPlay[Result]:
         loops = self.shape.loops
         turn = yield ()
+        if self.shape.is_hardened:
+            return (yield from self._play_hardened(turn))
         for copy in COPIES:
             self._expect(turn, Step.PREPARE, 0, copy, ())
             turn = yield self.prepare(copy)
@@ -42,6 +46,23 @@ class BobRun(ABC, Generic[Result]):
         first = self._expect(turn, Step.RESULT, loops, 0, (*self.shape, 1))
         second = self._expect((yield ()), Step.RESULT, loops, 1, (*self.shape, 1))
         return self.finish(first.registers, second.registers)
+
+    def _play_hardened(self, turn: Turn) -> BobPlay[Result]:
+        """Alice prepares the registers and applies G. There is no flag."""
+        shape = self.shape
+        for loop in range(1, shape.loops):
+            turn = yield from self._tested_round(turn, Step.ORACLE, loop, self.oracle)
+        widths = (*[1] * shape.control, shape.address)
+        first = self._expect(turn, Step.RESULT, shape.loops, 0, widths)
+        second = self._expect((yield ()), Step.RESULT, shape.loops, 1, widths)
+        return self.finish(self.assemble(first.registers), self.assemble(second.registers))
+
+    def assemble(self, registers: Registers) -> Registers:
+        """The control register and the address, from the single control qubits and the address."""
+        (control,) = self.lab.allocate(self.shape.control)
+        for position, qubit in enumerate(registers[:-1]):
+            self.lab.exchange(qubit.qubit(0), control.qubit(position))
+        return control, registers[-1]
 
     def prepare(self, copy: int) -> Registers:
         """|+>^t |+>^n |0>^k."""
@@ -70,7 +91,9 @@ class BobRun(ABC, Generic[Result]):
 
     def control_of(self, turn: Turn) -> Qubit | None:
         qubit = self.shape.control_qubit(turn.loop)
-        return None if qubit is None else turn.registers[0].qubit(qubit)
+        if qubit is None:
+            return None
+        return turn.registers[0].qubit(0 if self.shape.is_hardened else qubit)
 
     def with_flag(self, turn: Turn, function: Predicate) -> Registers:
         data = turn.data
@@ -81,9 +104,10 @@ class BobRun(ABC, Generic[Result]):
     def _tested_round(
         self, turn: Turn, step: Step, loop: int, act: Callable[[Turn], Registers]
     ) -> BobPlay[Turn]:
+        self.loop = loop
         self.loops_begun += 1
         for copy in COPIES:
-            turn = yield act(self._expect(turn, step, loop, copy, self.shape))
+            turn = yield act(self._expect(turn, step, loop, copy, self.shape.handed))
         if turn.repeat and turn.registers:
             lanes = turn.registers[0].lanes
             self.repeats.append((loop, lanes))
@@ -91,7 +115,7 @@ class BobRun(ABC, Generic[Result]):
                 self.on_repeat(loop, lanes)
             for copy in COPIES:
                 _expect_position(turn, step, loop, copy, repeat=True)
-                expect_registers(turn.registers, self.shape, lanes)
+                expect_registers(turn.registers, self.shape.handed, lanes)
                 turn = yield act(turn)
         return turn
 

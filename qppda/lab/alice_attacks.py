@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from alice_server.protocol.challenge import Challenge
+from alice_server.protocol.challenge import AnyChallenge, Challenge
 from alice_server.protocol.run import AliceRun
 from qppda.lab.suspects import Belief, Clue, Suspects, noise_model
 from qsim_core.challenge_state import ChallengeState
@@ -42,10 +42,11 @@ class Curious(AliceAttack):
     summary = "Follows the protocol, then infers the likeliest itemset from her tests."
     usual_runs = 60
 
-    def verdict(self, step: Step, loop: int, challenge: Challenge, failed: Flags) -> None:
+    def verdict(self, step: Step, loop: int, challenge: AnyChallenge, failed: Flags) -> None:
         super().verdict(step, loop, challenge, failed)
         if (qubit := self.qubit_of(step, loop)) is None:
             return
+        assert isinstance(challenge, Challenge)
         state, width = challenge.state, self.shape.data
         mu, nu = bits.unpack(state.mu, width), bits.unpack(state.mu ^ state.difference, width)
         for row in np.flatnonzero(bits.bit(state.c, qubit)):

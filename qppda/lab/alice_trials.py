@@ -66,6 +66,7 @@ def run_alice_attack(
     test_probability: float = 0.05,
     noise: int = DEFAULT_NOISE,
     traps: float = 0.0,
+    protocol: str = "paper",
     seed: int | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> AliceAttackReport:

@@ -24,6 +24,9 @@ def print_attacks() -> None:
 
 
 def print_bob_report(name: str, report: AttackReport) -> None:
+    if report.no_move:
+        print(f"{name} exposes 0 rows, as it has no move: {report.no_move}.")
+        return
     print(f"{name}: {ATTACKS[name].summary}\n")
     figures = {
         "caught by a test": _share(report.test_detection, report.tests_failed, report.tests),

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from alice_server.data import Dataset
-from alice_server.protocol.challenge import Challenge
+from alice_server.protocol.challenge import AnyChallenge
 from alice_server.protocol.database import build_table
+from alice_server.protocol.hardened import HardenedRun
 from alice_server.protocol.run import AliceRun, checked_test_probability
+from alice_server.protocol.variants import run_class
 from bob_client.attacks.attack import Attack
 from bob_client.attacks.live import as_baskets, find_attack
 from bob_client.settings import DEFAULT_PRECISION, whole_number
@@ -21,7 +23,8 @@ from qppda.lab.intervals import Measured, mean, proportion
 from qppda.lab.truth import Truth
 from qsim_core.coins import Coins
 from qsim_core.errors import CheatingError
-from qsim_core.sim.bits import Flags
+from qsim_core.sim.bits import Flags, Indices
+from qsim_core.sim.form import MAX_STATE_BYTES
 from qsim_core.sim.lanes import Lanes
 from qsim_core.sim.table import Table
 from qsim_core.turns import Step
@@ -61,6 +64,8 @@ class AttackReport:
     rows: Measured | None
     facts: Measured | None
     rebuilt: tuple[tuple[str, ...], ...]
+    no_move: str | None = None
+    """Why the attack cannot be tried against this protocol."""
 
     @staticmethod
     def of(records: Sequence[RunRecord], items: Sequence[str]) -> AttackReport:
@@ -73,7 +78,7 @@ class AttackReport:
             tests=tests,
             tests_failed=failed,
             final_tests=final_tests,
-            final_tests_failed=caught - failed,
+            final_tests_failed=sum(r.caught and r.final_tests > r.tests_failed for r in records),
             rows_per_run=rows / len(records),
             test_detection=proportion(failed, tests),
             run_detection=proportion(caught, len(records)),
@@ -95,6 +100,7 @@ def run_attack(
     runs: int | None = None,
     precision: int = DEFAULT_PRECISION,
     test_probability: float = 0.05,
+    protocol: str = "paper",
     seed: int | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> AttackReport:
@@ -107,13 +113,21 @@ def run_attack(
     whole_number("precision", precision, 1, _HIGHEST_PRECISION)
     checked_test_probability(test_probability)
     coins = Coins(None if seed is None else whole_number("seed", seed, 0))
+    alice = run_class(protocol)
+    if protocol == "hardened" and kind.no_move_when_hardened:
+        idle = AttackReport.of([RunRecord(False, 0, 0, 0, 0, 0, 0, ())] * runs, dataset.items)
+        return replace(idle, no_move=kind.no_move_when_hardened)
     table = build_table(dataset, coins.spawn())
     truth = Truth(table)
     width = min(kind.most_lanes, max(1, _BATCH_BYTES // (table.width << precision)))
+    if protocol == "hardened":
+        width = min(width, max(1, MAX_STATE_BYTES // (64 * table.size)))
     records: list[RunRecord] = []
     for start in range(0, runs, width):
         lanes = min(width, runs - start)
-        records += _run_batch(kind, table, truth, lanes, precision, test_probability, coins.spawn())
+        records += _run_batch(
+            kind, alice, table, truth, lanes, precision, test_probability, coins.spawn()
+        )
         if progress is not None:
             progress(lanes / runs)
     return AttackReport.of(records, dataset.items)
@@ -127,23 +141,36 @@ class _WatchedAlice(AliceRun):
         self.caught_at = np.full(count, np.iinfo(np.int64).max)  # 2 * loop + repeat
         self.met = {step: np.zeros(count, np.int64) for step in (Step.ORACLE, Step.FLAG)}
         self.is_free = np.ones(count, np.bool_)
+        self.left_traces = np.zeros(count, np.bool_)  # caught with a changed data register
 
     def toss(self, loop: int) -> tuple[Lanes, Lanes]:
         self._before, after = super().toss(loop)
         return self._before, after
 
-    def verdict(self, step: Step, loop: int, challenge: Challenge, failed: Flags) -> None:
+    def verdict(self, step: Step, loop: int, challenge: AnyChallenge, failed: Flags) -> None:
         ids = challenge.lanes.ids
         self.met[step][ids] += self.is_free[ids]
-        caught = ids[failed & self.is_free[ids]]
-        self.caught_at[caught] = 2 * loop + (challenge.lanes != self._before)
+        self._catch(ids[failed], 2 * loop + (challenge.lanes != self._before))
+
+    def check_cleared(self, loop: int, failed: Flags) -> None:
+        self.left_traces |= failed & self.is_free
+        self._catch(np.flatnonzero(failed), 2 * loop + 1)
+
+    def _catch(self, lanes: Indices, moment: int) -> None:
+        caught = lanes[self.is_free[lanes]]
+        self.caught_at[caught] = moment
         self.is_free[caught] = False
         if not self.is_free.any():
             raise CheatingError
 
 
+class _WatchedHardened(_WatchedAlice, HardenedRun):
+    pass
+
+
 def _run_batch(
     kind: type[Attack],
+    honest: type[AliceRun],
     table: Table,
     truth: Truth,
     lanes: int,
@@ -152,7 +179,8 @@ def _run_batch(
     coins: Coins,
 ) -> list[RunRecord]:
     bench = Bench(lanes, coins)
-    alice = _WatchedAlice(bench.alice_lab, table, precision, test_probability, coins.spawn())
+    watched = _WatchedHardened if honest is HardenedRun else _WatchedAlice
+    alice = watched(bench.alice_lab, table, precision, test_probability, coins.spawn())
     alice.watch()
     bob = kind(bench.bob_lab, alice.shape, coins.spawn())
     with suppress(CheatingError):
@@ -171,9 +199,9 @@ def _record(alice: _WatchedAlice, bob: Attack, truth: Truth, lane: int) -> RunRe
     return RunRecord(
         caught,
         int(alice.met[Step.ORACLE][lane]),
-        int(end < 2 * alice.shape.loops),
+        int(end < 2 * alice.shape.loops and not alice.left_traces[lane]),
         int(alice.met[Step.FLAG][lane]),
-        min((end + 1) // 2, bob.loops_begun) + repeats,
+        min((end + 1) // 2 - alice.shape.is_hardened, bob.loops_begun) + repeats,
         *truth.exposed(claims, int(alice.offsets[lane])),
         tuple(filter(truth.is_row, bob.rows(lane)))[:_EXAMPLES] if lane < _EXAMPLES else (),
     )

@@ -49,10 +49,16 @@ class Daemon:
         if options.metrics is not None and find_spec("prometheus_client") is None:
             raise InputError("--metrics needs an extra package; pip install 'qppda[metrics]'")
 
-    def serve(self, host: DrainableHost, announce: Callable[[], None]) -> None:
+    def serve(
+        self,
+        host: DrainableHost,
+        announce: Callable[[], None],
+        cut_off: Callable[[], None] = lambda: None,
+    ) -> None:
         """Serve until SIGINT or SIGTERM. A second signal ends the process at once.
 
         `announce` is called once the ports are bound, so that a failure to bind stays one line.
+        `cut_off` is called when the grace is over, to wake whatever still waits.
         """
         log_to_stderr(self._log, self._options.log_format)
         for number in _STOP_SIGNALS:
@@ -66,7 +72,7 @@ class Daemon:
             # Polled, because a signal that lands on one of gRPC's threads wakes nobody.
             while not self._signalled:
                 time.sleep(_POLL_SECONDS)
-            self._stop(host, server)
+            self._stop(host, server, cut_off)
 
     def _on_signal(self, *_: object) -> None:
         self._signalled = True
@@ -115,7 +121,7 @@ class Daemon:
             log_event(log, "metrics", address=str(metrics))
         log_event(log, "listening", address=str(address), max_clients=self._options.max_clients)
 
-    def _stop(self, host: DrainableHost, server: GrpcServer) -> None:
+    def _stop(self, host: DrainableHost, server: GrpcServer, cut_off: Callable[[], None]) -> None:
         server.report_not_serving()
         host.drain()
         log_event(self._log, "stopping", running=host.running, grace=self._options.grace)
@@ -124,5 +130,6 @@ class Daemon:
         while (host.running or server.is_answering) and time.monotonic() < deadline:
             time.sleep(_POLL_SECONDS)
         unfinished = host.running
+        cut_off()
         server.stop(_FLUSH_SECONDS)
         log_event(self._log, "stopped", unfinished=unfinished)

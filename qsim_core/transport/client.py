@@ -26,6 +26,7 @@ class GrpcLink:
         service: str = ALICE_SERVICE,
         peer: str = "Alice",
         tls: TlsFolder | None = None,
+        certificate_name: str = "",
         limits: TransportLimits | None = None,
     ) -> None:
         target = Address.parse(address)
@@ -38,7 +39,7 @@ class GrpcLink:
         resources = ExitStack()
         # A link that is dropped without `close` must not keep its place at the server.
         self._release = weakref.finalize(self, resources.close)
-        channel = resources.enter_context(open_channel(target, tls))
+        channel = resources.enter_context(open_channel(target, tls, certificate_name))
         resources.callback(self._outbox.put, None)
         method: grpc.StreamStreamMultiCallable[bytes | None, bytes] = channel.stream_stream(
             f"/{service}/{METHOD}"

@@ -11,7 +11,8 @@ from qsim_core.transport.settings import CLIENT_OPTIONS
 TlsFolder = str | os.PathLike[str]
 
 
-def open_channel(address: Address, tls: TlsFolder | None) -> grpc.Channel:
+def open_channel(address: Address, tls: TlsFolder | None, name: str = "") -> grpc.Channel:
+    """With TLS, the server's certificate must be for `name`, or else for the address's host."""
     # Without the scheme, a host named "unix" would be taken for one.
     target = f"dns:///{address}"
     # gRPC would send even loopback traffic to $http_proxy.
@@ -21,7 +22,9 @@ def open_channel(address: Address, tls: TlsFolder | None) -> grpc.Channel:
     # Imported late: a plain connection should not pay for loading cryptography.
     from qsim_core.transport.tls import Identity
 
-    return grpc.secure_channel(target, Identity.load(tls).client_credentials(), options)
+    naming = [("grpc.ssl_target_name_override", name)] if name else []
+    credentials = Identity.load(tls).client_credentials()
+    return grpc.secure_channel(target, credentials, (*options, *naming))
 
 
 def explain_unreachable(peer: str, details: str, *, tls: bool) -> PeerError:

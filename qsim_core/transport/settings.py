@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 ALICE_SERVICE = "qppda.v1.Alice"
+CHANNEL_SERVICE = "qppda.v1.Channel"
 METHOD = "Session"
 FRAME_BYTES = 1 << 20
 

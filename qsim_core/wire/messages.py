@@ -15,12 +15,16 @@ from qsim_core.errors import (
     QppdaError,
     RefusedError,
 )
+from qsim_core.lab import Registers
+from qsim_core.proto.v1 import session_pb2
 from qsim_core.proto.v1.session_pb2 import Failure
+from qsim_core.turns import Step, Turn
 from qsim_core.wire.fields import check_field_count
 
 VERSION = 1
 
 _LONGEST_REASON = 500
+_STEPS = {step.value: step for step in Step}
 # A subclass comes before its base.
 _ERRORS: dict[Failure.Kind.ValueType, type[QppdaError]] = {
     Failure.KIND_PROTOCOL: ProtocolError,
@@ -54,3 +58,16 @@ def as_failure(error: Exception) -> Failure:
 def as_error(failure: Failure, speaker: str) -> QppdaError:
     reason = plain(failure.reason[:_LONGEST_REASON])
     return _ERRORS.get(failure.kind, ProtocolError)(f"{speaker} says: {reason}")
+
+
+def write_turn(turn: Turn, message: session_pb2.Turn) -> None:
+    """All but the registers."""
+    message.step = session_pb2.Step.ValueType(turn.step)
+    message.loop, message.copy, message.repeat = turn.loop, turn.copy, turn.repeat
+
+
+def read_turn(message: session_pb2.Turn, registers: Registers) -> Turn:
+    step = _STEPS.get(message.step)
+    if step is None:
+        raise ProtocolError("Alice asked for a step that this release does not know")
+    return Turn(step, message.loop, message.copy, registers, message.repeat)

@@ -3,16 +3,12 @@
 from __future__ import annotations
 
 from qsim_core.coins import Coins
-from qsim_core.errors import ProtocolError
 from qsim_core.lab import Registers
-from qsim_core.proto.v1 import session_pb2, state_pb2
+from qsim_core.proto.v1 import state_pb2
 from qsim_core.sim.simulator import Simulator
 from qsim_core.sim.world import World
-from qsim_core.turns import Step, Turn
 from qsim_core.wire.mirror import Mirror
 from qsim_core.wire.tables import SharedTable
-
-_STEPS = {step.value: step for step in Step}
 
 
 class StatevectorEnd:
@@ -30,16 +26,3 @@ class StatevectorEnd:
         arrivals = self._mirror.unpack(message)
         self._mirror.check_kept(self.lab.held, arrivals)
         return self.lab.adopt(arrivals)
-
-    def write_turn(self, number: int, turn: Turn, message: session_pb2.Turn) -> None:
-        message.number = number
-        message.step = session_pb2.Step.ValueType(turn.step)
-        message.loop, message.copy, message.repeat = turn.loop, turn.copy, turn.repeat
-        self.send(turn.registers, message.hand_over)
-
-    def read_turn(self, message: session_pb2.Turn) -> Turn:
-        step = _STEPS.get(message.step)
-        if step is None:
-            raise ProtocolError("Alice asked for a step that this release does not know")
-        registers = self.receive(message.hand_over)
-        return Turn(step, message.loop, message.copy, registers, message.repeat)

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from alice_server import Alice, Dataset, Limits
+from alice_server.protocol import variants
 from alice_server.protocol.run import AliceRun
 from bob_client import connect
 from bob_client.protocol.traps import TrappedRun
@@ -44,7 +45,7 @@ def skipping(loop):
 
 @pytest.fixture
 def serve_with(monkeypatch):
-    return lambda run: monkeypatch.setattr("alice_server.session.AliceRun", run)
+    return lambda run: monkeypatch.setitem(variants._RUNS, "paper", run)
 
 
 @pytest.fixture

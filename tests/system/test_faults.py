@@ -17,7 +17,6 @@ import pytest
 import bob_client
 from alice_server import Dataset
 from alice_server.ledger import Ledger
-from qppda.lab.measure_data import cheat_until_caught
 from qppda.sample import shop_baskets
 from qsim_core.daemon.health import require_serving
 from qsim_core.errors import PeerError, RefusedError
@@ -109,7 +108,8 @@ def test_sixteen_clients_at_once_with_audit_and_metrics(serve, certs, tmp_path):
 def test_killing_her_loses_no_charge_or_ban_and_bob_finishes(serve, certs, tmp_path):
     flags = ("--tls", certs / "alice", "--state-dir", tmp_path)
     alice = first = serve(*flags)
-    cheat_until_caught(alice.address, seed=1, tls=str(certs / "mallory"))
+    with bob_client.connect(alice.address, seed=1, tls=certs / "mallory") as mallory:
+        assert mallory.attack("measure-data", runs=20).verdict
     chance, charged, enough = random.Random(1), 0, threading.Event()
 
     def keep_counting():

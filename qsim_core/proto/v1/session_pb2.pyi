@@ -80,7 +80,7 @@ class BobMessage(_message.Message):
     def goodbye(self) -> Global___Goodbye: ...
     @_builtins.property
     def account(self) -> Global___Account:
-        """Between batches: asks for his account. Its fields are not read."""
+        """Between batches, or during a sealed one: asks for his account. Its fields are not read."""
 
     def __init__(
         self,
@@ -110,6 +110,9 @@ class AliceMessage(_message.Message):
     FAILURE_FIELD_NUMBER: _builtins.int
     GOODBYE_FIELD_NUMBER: _builtins.int
     ACCOUNT_FIELD_NUMBER: _builtins.int
+    TICKET_FIELD_NUMBER: _builtins.int
+    ticket: _builtins.bytes
+    """On the sealed channel, the answer to a Start. The turns then pass through the channel."""
     @_builtins.property
     def welcome(self) -> Global___Welcome: ...
     @_builtins.property
@@ -128,12 +131,13 @@ class AliceMessage(_message.Message):
         failure: Global___Failure | None = ...,
         goodbye: Global___Goodbye | None = ...,
         account: Global___Account | None = ...,
+        ticket: _builtins.bytes = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "body", b"body", "failure", b"failure", "goodbye", b"goodbye", "turn", b"turn", "welcome", b"welcome"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "body", b"body", "failure", b"failure", "goodbye", b"goodbye", "ticket", b"ticket", "turn", b"turn", "welcome", b"welcome"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "body", b"body", "failure", b"failure", "goodbye", b"goodbye", "turn", b"turn", "welcome", b"welcome"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "body", b"body", "failure", b"failure", "goodbye", b"goodbye", "ticket", b"ticket", "turn", b"turn", "welcome", b"welcome"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_body: _TypeAlias = _typing.Literal["welcome", "turn", "failure", "goodbye", "account"]  # noqa: Y015
+    _WhichOneofReturnType_body: _TypeAlias = _typing.Literal["welcome", "turn", "failure", "goodbye", "account", "ticket"]  # noqa: Y015
     _WhichOneofArgType_body: _TypeAlias = _typing.Literal["body", b"body"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_body) -> _WhichOneofReturnType_body | None: ...
 
@@ -176,6 +180,8 @@ class Welcome(_message.Message):
     CLIENT_FIELD_NUMBER: _builtins.int
     BUDGET_FIELD_NUMBER: _builtins.int
     ACCOUNT_FIELD_NUMBER: _builtins.int
+    PROTOCOL_FIELD_NUMBER: _builtins.int
+    CHANNEL_FIELD_NUMBER: _builtins.int
     version: _builtins.int
     rows: _builtins.int
     """Real rows, without padding."""
@@ -191,6 +197,13 @@ class Welcome(_message.Message):
     """The name by which Alice knows this client."""
     budget: _builtins.int
     """The runs that a client may start in all. Absent if there is no limit."""
+    protocol: _builtins.str
+    """"paper" or "hardened". In the hardened protocol there are only ORACLE turns, from loop 1, with
+    the active control qubit and the data; and RESULT turns, with each control qubit from the
+    lowest and then the address.
+    """
+    channel: _builtins.str
+    """The sealed channel that she uses, as she reaches it. Empty for the statevector channel."""
     @_builtins.property
     def items(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Item i is data qubit i. One more qubit after them marks real rows."""
@@ -217,10 +230,12 @@ class Welcome(_message.Message):
         client: _builtins.str = ...,
         budget: _builtins.int | None = ...,
         account: Global___Account | None = ...,
+        protocol: _builtins.str = ...,
+        channel: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_budget", b"_budget", "account", b"account", "budget", b"budget"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_budget", b"_budget", "account", b"account", "budget", b"budget", "client", b"client", "columns", b"columns", "data_id", b"data_id", "items", b"items", "max_lanes", b"max_lanes", "max_precision", b"max_precision", "perturbation", b"perturbation", "perturbation_rate", b"perturbation_rate", "rows", b"rows", "test_probability", b"test_probability", "version", b"version"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_budget", b"_budget", "account", b"account", "budget", b"budget", "channel", b"channel", "client", b"client", "columns", b"columns", "data_id", b"data_id", "items", b"items", "max_lanes", b"max_lanes", "max_precision", b"max_precision", "perturbation", b"perturbation", "perturbation_rate", b"perturbation_rate", "protocol", b"protocol", "rows", b"rows", "test_probability", b"test_probability", "version", b"version"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__budget: _TypeAlias = _typing.Literal["budget"]  # noqa: Y015
     _WhichOneofArgType__budget: _TypeAlias = _typing.Literal["_budget", b"_budget"]  # noqa: Y015

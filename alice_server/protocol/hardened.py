@@ -1,0 +1,120 @@
+"""The hardened protocol: Alice keeps the address, so that Bob cannot choose which row he meets.
+
+It is this project's own, and has no proof.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from alice_server.protocol.run import AliceRun
+from qsim_core.coins import Coins
+from qsim_core.lab import Lab, Register, Registers
+from qsim_core.sim.bits import Flags, Words, any_ones
+from qsim_core.sim.lanes import Lanes
+from qsim_core.sim.table import Table
+from qsim_core.turns import COPIES, AlicePlay, HardenedShape, Step, Turn, expect_registers
+
+_DRAWS = 32
+
+
+class HardenedRun(AliceRun):
+    """`copies` holds only what travels: the active control qubit, and the data."""
+
+    def __init__(
+        self, lab: Lab, table: Table, control_qubits: int, test_probability: float, coins: Coins
+    ) -> None:
+        super().__init__(lab, table, control_qubits, test_probability, coins)
+        self.shape = HardenedShape(*self.shape)
+        self._addresses: list[Register] = []
+        self.test_rows = self.draw_test_rows()
+
+    def play(self) -> AlicePlay[Turn]:
+        lab, shape = self.lab, self.shape
+        controls: list[list[Register]] = []
+        for copy in COPIES:
+            *own, address, data = lab.allocate(*[1] * shape.control, shape.address, shape.data)
+            for register in (*own, address):
+                lab.hadamard(register)
+            controls.append(own)
+            self._addresses.append(address)
+            self.copies[copy] = (data,)
+        for loop in range(1, shape.loops):  # Nothing would act in loop 0.
+            qubit = shape.control_qubit(loop) or 0
+            self.copies = [(controls[copy][qubit], self.copies[copy][-1]) for copy in COPIES]
+            yield from self.tested_round(Step.ORACLE, loop)
+            leftovers = lab.measure(*(self.apply_database(copy)[-1] for copy in COPIES))
+            self.check_cleared(loop, any_ones(leftovers))
+            for copy in COPIES:
+                controls[copy][qubit] = self.copies[copy][0]
+                lab.reflect(self._addresses[copy], controls[copy][qubit].qubit(0))
+        first, second = (
+            Turn(Step.RESULT, shape.loops, copy, (*controls[copy], self._addresses[copy]))
+            for copy in COPIES
+        )
+        expect_registers((yield first), (), lab.lanes)
+        return second
+
+    def apply_database(self, copy: int) -> Registers:
+        registers = self.copies[copy]
+        self.lab.lookup(self.table, self._addresses[copy], registers[-1], self.offsets)
+        return registers
+
+    def draw_test_rows(self) -> tuple[Words, Words]:
+        """Two different random rows for each lane, which all of its tests share.
+
+        A test gives the XOR of its rows to the `parity` attack, so fresh rows for every test
+        would leak more than the real rounds do.
+        """
+        count = self.lab.lanes.total
+        first = self.table.rows(self.coins.below(self.table.size, count))
+        second = first.copy()
+        for _ in range(_DRAWS):  # With equal rows, no test would notice a reading of the data.
+            equal = np.flatnonzero(~any_ones([first ^ second]))
+            if len(equal):
+                second[equal] = self.table.rows(self.coins.below(self.table.size, len(equal)))
+        return first, second
+
+    def challenge(self, lanes: Lanes, loop: int) -> RowChallenge:
+        first, second = (rows[lanes.ids] for rows in self.test_rows)
+        return RowChallenge(self.lab, lanes, self.shape.data, first, first ^ second, self.coins)
+
+
+class RowChallenge:
+    """Two copies of |0>|w0> + |1>|w1>, where a word is a random control bit and a row.
+
+    Alice keeps the first qubit.
+    """
+
+    def __init__(
+        self, lab: Lab, lanes: Lanes, width: int, row: Words, difference: Words, coins: Coins
+    ) -> None:
+        self.lanes = lanes
+        self._lab = lab
+        self._width = width
+        self._words = coins.words(1, lanes.count), row
+        equal_rows = ~difference.any(axis=1, keepdims=True)  # Then the control bits must differ.
+        self._differences = coins.words(1, lanes.count) | equal_rows, difference
+        self._kept: list[Register] = []
+
+    def prepare(self) -> Registers:
+        kept, *outgoing = self._lab.allocate(1, 1, self._width, lanes=self.lanes)
+        self._lab.hadamard(kept)
+        self._write(kept, outgoing)
+        self._kept.append(kept)
+        return tuple(outgoing)
+
+    def judge(self, step: Step, first: Registers, second: Registers) -> Flags:
+        """As in TestBob1: the kept qubits must agree, and all others be zero."""
+        lab = self._lab
+        for kept, returned in zip(self._kept, (first, second), strict=True):
+            self._write(kept, list(returned))
+            lab.hadamard(kept)
+        v, w, *rest = lab.measure(*self._kept, *first, *second)
+        lab.discard(*self._kept, *first, *second)
+        return any_ones([v ^ w, *rest])
+
+    def _write(self, kept: Register, registers: list[Register]) -> None:
+        for register, word, change in zip(registers, self._words, self._differences, strict=True):
+            self._lab.x(register, word)
+            self._lab.x(register, change, control=kept.qubit(0))

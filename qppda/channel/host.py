@@ -1,0 +1,144 @@
+"""The channel's conversations: who may open or join a job, and what ends one."""
+
+from __future__ import annotations
+
+import logging
+import secrets
+import threading
+from collections.abc import Collection
+from itertools import count
+
+from alice_server.limits import MOST_LANES
+from qppda.channel.job import ALICE, BOB, Job
+from qsim_core.errors import PeerError, ProtocolError, QppdaError, RefusedError
+from qsim_core.events import log_event
+from qsim_core.proto.v1 import channel_pb2 as wire
+from qsim_core.transport.link import ANONYMOUS, Responder
+from qsim_core.transport.settings import TransportLimits
+from qsim_core.wire.messages import VERSION, as_failure, parse
+from qsim_core.wire.tables import SharedTable
+
+log = logging.getLogger("channel")
+
+
+class Channel:
+    """With TLS, only `owners` may open jobs. Outcomes come from the system's secure source."""
+
+    def __init__(
+        self,
+        owners: Collection[str] = ("alice",),
+        idle_seconds: float = TransportLimits.idle_seconds,
+    ) -> None:
+        self.owners = {*owners, ANONYMOUS}
+        self.idle_seconds = idle_seconds
+        self._jobs: dict[Job, tuple[int, bytes]] = {}  # each with its number and ticket
+        self._numbers = count(1)
+        self._lock = threading.Lock()
+        self._draining = False
+
+    def open_session(self, client: str = ANONYMOUS) -> Responder:
+        return _Session(self, client)
+
+    @property
+    def running(self) -> int:
+        return len(self._jobs)
+
+    def drain(self) -> None:
+        self._draining = True
+
+    def cut_off(self) -> None:
+        """End every job, so that no thread still waits for a hand-over."""
+        for job in list(self._jobs):
+            self.end(job, PeerError("it has stopped; try again when it is back"))
+
+    def add(self, job: Job, owner: str, lanes: int) -> bytes:
+        if self._draining:
+            raise PeerError("it is stopping; try again when it is back")
+        with self._lock:
+            number, ticket = self._jobs[job] = next(self._numbers), secrets.token_bytes(16)
+        log_event(log, "job_started", owner=owner, client=job.client, job=number, runs=lanes)
+        return ticket
+
+    def claim(self, ticket: bytes, client: str) -> Job:
+        with self._lock:
+            for job, (_, own) in self._jobs.items():
+                is_his = client == job.client or ANONYMOUS in (client, job.client)
+                if secrets.compare_digest(own, ticket) and is_his and not job.has_bob:
+                    job.has_bob = True
+                    return job
+        raise RefusedError("no job waits under that ticket; check that --channel is Alice's")
+
+    def end(self, job: Job, reason: QppdaError) -> None:
+        with self._lock:
+            entry = self._jobs.pop(job, None)
+        job.end(reason)
+        if entry is not None:
+            verdict = "finished" if job.is_alice_done else "abandoned"
+            log_event(log, "job_ended", client=job.client, job=entry[0], verdict=verdict)
+
+
+class _Session:
+    def __init__(self, channel: Channel, client: str) -> None:
+        self.finished = False
+        self._channel = channel
+        self._client = client
+        self._table = SharedTable()
+        self._job: Job | None = None
+        self._seat = ALICE
+
+    def reply(self, message: bytes, /) -> bytes:
+        reply = wire.ChannelReply()
+        try:
+            self._answer(parse(wire.ChannelRequest, message), reply)
+        except Exception as error:
+            if isinstance(error, QppdaError):
+                log_event(log, "refused", logging.WARNING, client=self._client, reason=str(error))
+            else:
+                log.error("ended a connection after an internal fault", exc_info=error)
+            self.close()
+            reply = wire.ChannelReply(failure=as_failure(error))
+        return reply.SerializeToString()
+
+    def close(self) -> None:
+        self.finished = True
+        self._leave()
+
+    def _answer(self, request: wire.ChannelRequest, reply: wire.ChannelReply) -> None:
+        kind, job = request.WhichOneof("body"), self._job
+        if kind == "work" and job is not None:
+            patience = self._channel.idle_seconds
+            if not job.has_bob:
+                patience = min(patience, TransportLimits.greeting_seconds)
+            job.work(self._seat, request.work, reply, patience)
+        elif kind == "open":
+            self._leave()
+            reply.ticket = self._open(request.open)
+        elif kind == "join":
+            self._leave()
+            if request.join.ticket:
+                self._job, self._seat = self._channel.claim(request.join.ticket, self._client), BOB
+        elif kind != "hello":
+            raise ProtocolError("a message came out of turn")
+        elif request.hello.version != VERSION:
+            raise ProtocolError(f"it speaks version {VERSION}; install the same release of qppda")
+
+    def _open(self, request: wire.Open) -> bytes:
+        if self._client not in self._channel.owners:
+            raise RefusedError(f"{self._client!r} may not open jobs; name her with --owner")
+        if request.HasField("table"):
+            self._table.accept(request.table)
+        if self._table.table is None or not 0 < request.lanes <= MOST_LANES:
+            raise ProtocolError(f"a job needs a table, and 1 to {MOST_LANES:,} lanes")
+        job = Job(request.lanes, self._table.table, request.client)
+        ticket = self._channel.add(job, self._client, request.lanes)
+        self._job, self._seat = job, ALICE
+        return ticket
+
+    def _leave(self) -> None:
+        job, self._job = self._job, None
+        if job is None:
+            return
+        if self._seat == BOB:
+            self._channel.end(job, ProtocolError("the client left the job, or broke its rules"))
+        elif not (job.is_alice_done and job.has_bob):
+            self._channel.end(job, PeerError("Alice left the job; try again"))

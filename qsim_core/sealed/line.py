@@ -1,0 +1,54 @@
+"""One connection to the sealed channel."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+
+from qsim_core.proto.v1 import channel_pb2 as wire
+from qsim_core.proto.v1.session_pb2 import Hello
+from qsim_core.transport.link import Host, Link, MemoryLink
+from qsim_core.transport.settings import CHANNEL_SERVICE
+from qsim_core.wire.messages import VERSION, as_error, parse
+
+
+class ChannelLine:
+    """`channel` is HOST:PORT, or a channel in this process. `meter` is told each trip's bytes."""
+
+    def __init__(
+        self,
+        channel: str | Host,
+        tls: str | os.PathLike[str] | None,
+        meter: Callable[[int], None] | None = None,
+    ) -> None:
+        self._meter = meter
+        self._link = _open_link(channel, tls)
+        try:
+            self.ask(wire.ChannelRequest(hello=Hello(version=VERSION)))
+        except BaseException:
+            self.close()
+            raise
+
+    def ask(self, request: wire.ChannelRequest) -> wire.ChannelReply:
+        sent = request.SerializeToString()
+        received = self._link.exchange(sent)
+        if self._meter is not None:
+            self._meter(len(sent) + len(received))
+        reply = parse(wire.ChannelReply, received)
+        if reply.HasField("failure"):
+            raise as_error(reply.failure, "the channel")
+        return reply
+
+    def close(self) -> None:
+        self._link.close()
+
+
+def _open_link(channel: str | Host, tls: str | os.PathLike[str] | None) -> Link:
+    if not isinstance(channel, str):
+        return MemoryLink(channel.open_session())
+    from qsim_core.transport.client import GrpcLink
+
+    # Alice's certificate is for the same hosts, and she must not pass for the channel.
+    return GrpcLink(
+        channel, service=CHANNEL_SERVICE, peer="the channel", tls=tls, certificate_name="channel"
+    )

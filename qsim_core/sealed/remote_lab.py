@@ -1,0 +1,219 @@
+"""The lab whose states are at the sealed channel. `qsim_core.lab.Lab` describes each operation.
+
+Operations wait here until an outcome is needed or a turn ends, and then go in one message.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from qsim_core.errors import RegisterError
+from qsim_core.lab import Qubit, Register, Registers, Value
+from qsim_core.proto.v1 import channel_pb2 as wire
+from qsim_core.proto.v1.channel_pb2 import Operation
+from qsim_core.proto.v1.session_pb2 import AliceMessage
+from qsim_core.sealed.line import ChannelLine
+from qsim_core.sim import bits
+from qsim_core.sim.arguments import as_mask, as_positions, as_unitary, require, require_qubit
+from qsim_core.sim.bits import Amplitudes, Flags, Words
+from qsim_core.sim.holdings import NOT_HELD, common_lanes, joined_lanes
+from qsim_core.sim.lanes import Lanes
+from qsim_core.sim.predicates import Patterns, Predicate
+from qsim_core.sim.table import Table
+from qsim_core.wire.arrays import check, read_array, read_lanes, write_lanes
+
+MAX_OPERATIONS = 2048  # in one message
+
+
+class RemoteLab:
+    def __init__(self, line: ChannelLine, lanes: int) -> None:
+        self.lanes = Lanes.everything(lanes)
+        self._line = line
+        self._handles: dict[Register, int] = {}
+        self._last_handle = 0
+        self._request = wire.ChannelRequest()
+        self._offsets: Words | None = None
+        self._patterns: Patterns | None = None
+        self._predicate: Predicate | None = None
+
+    def pass_on(
+        self, registers: Registers, note: AliceMessage | None = None, *, last: bool = False
+    ) -> None:
+        """Hand registers over. All but the last hand-over go with the next `wait`."""
+        passing = self._request.work.passing
+        passing.registers.extend(self._give_up(registers))
+        passing.last = last
+        if note is not None:
+            passing.note.CopyFrom(note)
+        if last:
+            self._flush()
+
+    def abort(self, note: AliceMessage) -> None:
+        self._request = wire.ChannelRequest()
+        self.pass_on((), note, last=True)
+
+    def wait(self) -> tuple[Registers, AliceMessage]:
+        """The other party's next hand-over."""
+        self._request.work.wait = True
+        arrival = self._flush().arrival
+        return self._new(arrival.widths, read_lanes(arrival.lanes, self.lanes)), arrival.note
+
+    def allocate(self, *widths: int, lanes: Lanes | None = None) -> Registers:
+        lanes = self.lanes if lanes is None else lanes
+        require(lanes and widths and min(widths) > 0, "a register needs a qubit and a lane")
+        self._queue(Operation.KIND_ALLOCATE, (), widths, [write_lanes(lanes)])
+        return self._new(widths, lanes)
+
+    def discard(self, *registers: Register) -> None:
+        self._queue(Operation.KIND_DISCARD, self._give_up(registers))
+
+    def split(self, registers: Sequence[Register], lanes: Lanes) -> tuple[Registers, Registers]:
+        span, widths = common_lanes(registers), [register.width for register in registers]
+        self._queue(Operation.KIND_SPLIT, self._give_up(registers), (), [lanes.packed])
+        inside, outside = (self._new(widths, p) if p else () for p in (span & lanes, span - lanes))
+        return inside, outside
+
+    def join(self, first: Sequence[Register], second: Sequence[Register]) -> Registers:
+        both = [*first, *second]
+        lanes = joined_lanes(first, second) if first and second else None
+        self._queue(Operation.KIND_JOIN, self._give_up(both), [len(first)])
+        if lanes is None:
+            return tuple(self._new([r.width], r.lanes)[0] for r in both)
+        return self._new([register.width for register in first], lanes)
+
+    def hadamard(self, register: Register, mask: Value | None = None) -> None:
+        self._gate(Operation.KIND_HADAMARD, [register], None, (), [as_mask(mask, register)])
+
+    def x(self, register: Register, mask: Value, control: Qubit | None = None) -> None:
+        self._gate(Operation.KIND_X, [register], control, (), [as_mask(mask, register)])
+
+    def z(self, register: Register, mask: Value) -> None:
+        self._gate(Operation.KIND_Z, [register], None, (), [as_mask(mask, register)])
+
+    def swap(self, register: Register, first: Value, second: Value) -> None:
+        positions = [as_positions(value, register) for value in (first, second)]
+        self._gate(Operation.KIND_SWAP, [register], None, (), positions)
+
+    def exchange(self, first: Qubit, second: Qubit) -> None:
+        require_qubit(first)
+        self._gate(Operation.KIND_EXCHANGE, [first.register], second, [first.position])
+
+    def rotate(self, qubit: Qubit, matrix: Amplitudes) -> None:
+        self._gate(Operation.KIND_ROTATE, (), qubit, (), [as_unitary(matrix)])
+
+    def xor(self, source: Register, target: Register) -> None:
+        self._gate(Operation.KIND_XOR, [source, target])
+
+    def lookup(self, table: Table, address: Register, data: Register, offsets: Words) -> None:
+        """The table is the one that this connection gave the channel."""
+        if offsets is not self._offsets:
+            self._offsets = offsets
+            self._queue(Operation.KIND_OFFSETS, (), (), [offsets.tobytes()])
+        self._gate(Operation.KIND_LOOKUP, [address, data])
+
+    def flip_phase(
+        self, predicate: Predicate, *registers: Register, control: Qubit | None = None
+    ) -> None:
+        self._use(predicate)
+        self._gate(Operation.KIND_FLIP_PHASE, registers, control)
+
+    def flag(self, predicate: Predicate, *registers: Register, target: Register) -> None:
+        self._use(predicate)
+        self._gate(Operation.KIND_FLAG, [*registers, target])
+
+    def reflect(
+        self, register: Register, control: Qubit | None = None, size: int | None = None
+    ) -> None:
+        count = 1 << register.width if size is None else size
+        require(0 < count < 1 << 64, "the register has not that many values")
+        self._gate(Operation.KIND_REFLECT, [register], control, [count])
+
+    def fourier(self, register: Register, mask: Value | None = None) -> None:
+        self._gate(Operation.KIND_FOURIER, [register], None, (), [as_mask(mask, register)])
+
+    def shift(self, coin: Register, address: Register) -> None:
+        self._gate(Operation.KIND_SHIFT, [coin, address])
+
+    def measure(self, *registers: Register) -> list[Words]:
+        self._gate(Operation.KIND_MEASURE, registers)
+        return self._outcomes([(r.lanes.count, bits.word_count(r.width)) for r in registers])
+
+    def ask(self, predicate: Predicate, *registers: Register) -> Flags:
+        self._use(predicate)
+        return self._yes_or_no(Operation.KIND_ASK, registers)
+
+    def swap_test(self, first: Sequence[Register], second: Sequence[Register]) -> Flags:
+        require(len(first) == len(second), "the widths differ")
+        return self._yes_or_no(Operation.KIND_SWAP_TEST, [*first, *second])
+
+    def _yes_or_no(self, kind: Operation.Kind.ValueType, registers: Sequence[Register]) -> Flags:
+        count = common_lanes(registers).count
+        self._gate(kind, registers)
+        return self._outcomes([(count, 1)])[0][:, 0].astype(np.bool_)
+
+    def _outcomes(self, shapes: Sequence[tuple[int, int]]) -> list[Words]:
+        outcomes = self._flush().outcomes
+        check(len(outcomes) == len(shapes), "the channel sent the wrong number of outcomes")
+        return [read_array(o, np.uint64, *s).copy() for o, s in zip(outcomes, shapes, strict=True)]
+
+    def _use(self, predicate: Predicate) -> None:
+        if predicate is self._predicate:
+            return
+        patterns = predicate.patterns
+        if patterns is not self._patterns:
+            slack, options = patterns.slack.astype(np.int64), patterns.options.astype(np.uint32)
+            arrays: list[Amplitudes] = [patterns.care, patterns.want, slack, options]
+            self._gate(Operation.KIND_PATTERNS, (), None, [patterns.care.shape[1]], arrays)
+        self._gate(Operation.KIND_PREDICATE, (), None, (), [predicate.picks, predicate.negated])
+        self._predicate, self._patterns = predicate, patterns
+
+    def _gate(
+        self,
+        kind: Operation.Kind.ValueType,
+        registers: Sequence[Register],
+        control: Qubit | None = None,
+        numbers: Sequence[int] = (),
+        arrays: Iterable[Amplitudes] = (),
+    ) -> None:
+        if control is not None:
+            require_qubit(control)
+            registers, numbers = [*registers, control.register], [*numbers, control.position]
+        self._queue(kind, self._handles_of(registers), numbers, [a.tobytes() for a in arrays])
+
+    def _queue(
+        self,
+        kind: Operation.Kind.ValueType,
+        handles: Sequence[int],
+        numbers: Sequence[int] = (),
+        arrays: Sequence[bytes] = (),
+    ) -> None:
+        if len(self._request.work.operations) == MAX_OPERATIONS:
+            self._flush()
+        self._request.work.operations.add(
+            kind=kind, registers=handles, numbers=numbers, arrays=arrays
+        )
+
+    def _flush(self) -> wire.ChannelReply:
+        request, self._request = self._request, wire.ChannelRequest()
+        return self._line.ask(request)
+
+    def _handles_of(self, registers: Sequence[Register]) -> list[int]:
+        try:
+            return [self._handles[register] for register in registers]
+        except KeyError:
+            raise RegisterError(NOT_HELD) from None
+
+    def _give_up(self, registers: Sequence[Register]) -> list[int]:
+        handles = self._handles_of(registers)
+        for register in registers:
+            self._handles.pop(register, None)
+        return handles
+
+    def _new(self, widths: Iterable[int], lanes: Lanes) -> Registers:
+        registers = tuple([Register(width, lanes) for width in widths])
+        for register in registers:
+            self._last_handle += 1
+            self._handles[register] = self._last_handle
+        return registers
