@@ -20,6 +20,11 @@ from qsim_core.turns import AlicePlay, Turn
 from qsim_core.wire.messages import as_failure, write_turn
 from qsim_core.wire.tables import write_table
 
+# After Bob hangs up on her, how long the channel has to deliver his last move, or to prove dead.
+_VERDICT_SECONDS = 2.0
+
+_End = Callable[[Exception | None], None]
+
 
 class SealedSide:
     """One session's connection to the channel."""
@@ -29,6 +34,8 @@ class SealedSide:
         self._table = table
         self._line: ChannelLine | None = None
         self._thread: threading.Thread | None = None
+        self._judging = threading.Lock()
+        self._has_hung_up = False
 
     def open(self, lanes: int, client: str) -> tuple[RemoteLab, bytes]:
         """A new job's lab and ticket. Trouble with the channel is not the client's fault."""
@@ -46,45 +53,63 @@ class SealedSide:
         except (RefusedError, ProtocolError) as error:
             raise PeerError(str(error)) from None
 
+    def withdraw(self) -> None:
+        """Give up a job that was opened and will not start."""
+        if self._line is not None:
+            self._line.leave_job()
+
     def start(
-        self,
-        lab: RemoteLab,
-        play: AlicePlay[Turn],
-        recheck: Callable[[], None],
-        end: Callable[[Exception | None], Exception | None],
+        self, lab: RemoteLab, play: AlicePlay[Turn], recheck: Callable[[], None], end: _End
     ) -> None:
-        """`end` is told how the batch ended, before Bob is, and returns what to tell him."""
-        self._thread = threading.Thread(target=_play, args=(lab, play, recheck, end), daemon=True)
+        """`end` is told how the batch ended, before Bob is."""
+        self._thread = threading.Thread(
+            target=self._play, args=(lab, play, recheck, end), daemon=True
+        )
         self._thread.start()
 
     def close(self) -> None:
-        if self._line is not None:
-            self._line.close()
+        """Hang up, but not before she has judged what Bob has handed back."""
+        if self._thread is not None:
+            self._thread.join(_VERDICT_SECONDS)
+        with self._judging:
+            self._has_hung_up = True
+            if self._line is not None:
+                self._line.close()
         if self._thread is not None:
             self._thread.join()
 
+    def _play(
+        self, lab: RemoteLab, play: AlicePlay[Turn], recheck: Callable[[], None], end: _End
+    ) -> None:
+        try:
+            last = self._take_turns(lab, play, recheck)
+            end(None)
+        except Exception as error:
+            is_cut_short = self._has_hung_up and isinstance(error, PeerError)
+            cause = ProtocolError("the client hung up in mid-run") if is_cut_short else error
+            try:
+                end(cause)
+            finally:
+                with suppress(QppdaError):
+                    lab.abort(wire.AliceMessage(failure=as_failure(cause)))
+        else:
+            with suppress(QppdaError):
+                lab.pass_on(last.registers, _note(last), last=True)
 
-def _play(
-    lab: RemoteLab,
-    play: AlicePlay[Turn],
-    recheck: Callable[[], None],
-    end: Callable[[Exception | None], Exception | None],
-) -> None:
-    try:
+    def _take_turns(
+        self, lab: RemoteLab, play: AlicePlay[Turn], recheck: Callable[[], None]
+    ) -> Turn:
         turn = next(play)
         while True:
             lab.pass_on(turn.registers, _note(turn))
             registers, _ = lab.wait()
-            turn = play.send(registers)
+            try:
+                with self._judging:
+                    turn = play.send(registers)
+            except StopIteration as stop:
+                last: Turn = stop.value
+                return last
             recheck()
-    except StopIteration as stop:
-        end(None)
-        with suppress(QppdaError):
-            lab.pass_on(stop.value.registers, _note(stop.value), last=True)
-    except Exception as error:
-        failure = as_failure(end(error) or error)
-        with suppress(QppdaError):
-            lab.abort(wire.AliceMessage(failure=failure))
 
 
 def _note(turn: Turn) -> wire.AliceMessage:

@@ -53,7 +53,6 @@ class Session:
         self._run: AliceRun | None = None
         self._batch: _Batch | None = None
         self._sealed = SealedSide(offer.open_channel, offer.table) if offer.open_channel else None
-        self._has_left = False
         self._lock = threading.Lock()  # A sealed batch ends on a thread of its own.
 
     def reply(self, message: bytes, /) -> bytes:
@@ -65,7 +64,7 @@ class Session:
         return answer.SerializeToString()
 
     def close(self) -> None:
-        self.finished = self._has_left = True
+        self.finished = True
         if self._sealed is not None:
             self._sealed.close()
         self._end_job("abandoned")
@@ -99,17 +98,22 @@ class Session:
         welcome.client, welcome.account.spent_runs = self._client, account.spent_runs
 
     def _start(self, start: wire.Start, answer: wire.AliceMessage) -> None:
+        sealed, lab = self._sealed, None
+        if sealed is not None and 0 < start.lanes <= self._gate.limits.max_lanes:
+            # Before the charge, so that a channel that is down or full costs the client nothing.
+            lab, answer.ticket = sealed.open(start.lanes, self._client)
         try:
             self._job = self._gate.admit(self._client, start.lanes, start.control_qubits)
         except RefusedError as refusal:
             if not isinstance(refusal, BusyError):
                 self._log("refused", refusal)
+            if sealed is not None:
+                sealed.withdraw()
             answer.failure.CopyFrom(as_failure(refusal))
             return
-        if self._sealed is not None:
-            lab, answer.ticket = self._sealed.open(start.lanes, self._client)
+        if sealed is not None and lab is not None:
             recheck = partial(self._gate.recheck, self._job)
-            self._sealed.start(lab, self._begin(lab, start), recheck, self._end_sealed)
+            sealed.start(lab, self._begin(lab, start), recheck, self._end_sealed)
             return
         end = StatevectorEnd(start.lanes, self._table, self._coins, is_alice=True)
         self._batch = _Batch(end, self._begin(end.lab, start))
@@ -123,11 +127,11 @@ class Session:
         )
         return self._run.play()
 
-    def _end_sealed(self, error: Exception | None) -> Exception | None:
+    def _end_sealed(self, error: Exception | None) -> None:
         if error is None:
             self._end_job("passed")
-            return None
-        return self._settle(error)
+        else:
+            self._settle(error)
 
     def _advance(self, batch: _Batch, move: wire.Move, answer: wire.Turn) -> None:
         if move.number != batch.turns:
@@ -171,7 +175,7 @@ class Session:
             self._log("protocol_error" if isinstance(error, ProtocolError) else "refused", error)
             self._end_job("abandoned")
         elif isinstance(error, PeerError):
-            self._end_job("abandoned" if self._has_left else "interrupted")
+            self._end_job("interrupted")
         else:
             log.error("ended a connection after an internal fault", exc_info=error)
             self._end_job("abandoned")

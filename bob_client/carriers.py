@@ -64,7 +64,8 @@ class SealedCarrier:
     def __init__(self, exchange: Exchange, start: wire.Start, line: ChannelLine) -> None:
         self._exchange = exchange
         self._line = line
-        self._join(exchange(wire.BobMessage(start=start), "ticket").ticket)
+        ticket = exchange(wire.BobMessage(start=start), "ticket").ticket
+        line.ask(channel_pb2.ChannelRequest(join=channel_pb2.Join(ticket=ticket)))
         self._pinged = time.monotonic()
         self.lab = RemoteLab(line, start.lanes)
 
@@ -85,7 +86,4 @@ class SealedCarrier:
         return self.first_turn()
 
     def finish(self) -> None:
-        self._join(b"")
-
-    def _join(self, ticket: bytes) -> None:
-        self._line.ask(channel_pb2.ChannelRequest(join=channel_pb2.Join(ticket=ticket)))
+        self._line.leave_job()

@@ -87,8 +87,7 @@ class Conversation:
                 traffic.qubits_sent += _qubits(registers)
                 turn = carrier.answer(registers)
         except StopIteration as stop:
-            with suppress(QppdaError):  # The samples are in hand, whatever happens now.
-                carrier.finish()
+            carrier.finish()
             result: Result = stop.value
             return result
         except RegisterError as error:
@@ -114,9 +113,9 @@ class Conversation:
 
     def hang_up(self) -> None:
         self.is_open = False
-        self._link.close()
         if self._channel is not None:
             self._channel.close()
+        self._link.close()
 
     def _start(self, start: wire.Start) -> Carrier:
         if self._open_channel is None:
@@ -131,7 +130,9 @@ class Conversation:
                 "Alice uses no sealed channel, so a modified Alice could see which rows your "
                 "queries match; if you accept that, leave out --channel"
             )
-        self._channel = self._channel or self._open_channel(self._count_trip)
+        # Found out after the start, a dead link would count as his hang-up.
+        if self._channel is None or not self._channel.still_answers():
+            self._channel = self._open_channel(self._count_trip)
         return SealedCarrier(self._exchange, start, self._channel)
 
     def _count_trip(self, size: int) -> None:

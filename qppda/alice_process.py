@@ -6,7 +6,7 @@ import sys
 import tempfile
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -28,10 +28,21 @@ class AliceProcess:
         return self.log_path.read_text(errors="replace")
 
 
-@contextmanager
-def alice_process(data: str | os.PathLike[str], *flags: str) -> Iterator[AliceProcess]:
+def alice_process(
+    data: str | os.PathLike[str], *flags: str
+) -> AbstractContextManager[AliceProcess]:
     """Start Alice, wait until she listens, and end her when the block ends."""
-    command = [sys.executable, "-P", "-m", "alice_server", "serve", os.fspath(data)]
+    return _process("Alice", ["alice_server", "serve", os.fspath(data)], flags)
+
+
+def channel_process(*flags: str) -> AbstractContextManager[AliceProcess]:
+    """The same for `qppda channel`."""
+    return _process("The channel", ["qppda", "channel"], flags)
+
+
+@contextmanager
+def _process(name: str, words: list[str], flags: tuple[str, ...]) -> Iterator[AliceProcess]:
+    command = [sys.executable, "-P", "-m", *words]
     with tempfile.NamedTemporaryFile(prefix="alice-", suffix=".log") as log:
         process = subprocess.Popen(
             [*command, "--listen", "127.0.0.1:0", *flags],
@@ -43,8 +54,8 @@ def alice_process(data: str | os.PathLike[str], *flags: str) -> Iterator[AlicePr
         try:
             alice = AliceProcess(_await_address(process), process, Path(log.name))
             if not alice.address:
-                cause = alice.log().strip().rpartition("\n")[2] or "she printed nothing"
-                raise PeerError(f"Alice did not start: {cause}")
+                cause = alice.log().strip().rpartition("\n")[2] or "it printed nothing"
+                raise PeerError(f"{name} did not start: {cause}")
             yield alice
         finally:
             _end(process)

@@ -29,7 +29,7 @@ def channel(daemon: DaemonOptions, owners: tuple[str, ...]) -> None:
 
     log = logging.getLogger("channel")
     notice = "whoever runs this process can see Alice's table and Bob's queries"
-    host = Channel(owners, daemon.idle_timeout)
+    host = Channel(owners if daemon.tls else None, daemon.idle_timeout)
     Daemon(daemon, CHANNEL_SERVICE, log).serve(
         host, lambda: log_event(log, "notice", text=notice), host.cut_off
     )

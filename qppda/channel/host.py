@@ -20,17 +20,24 @@ from qsim_core.wire.tables import SharedTable
 
 log = logging.getLogger("channel")
 
+# Alice's own link must not time out first, or a silent client would escape the blame.
+_LONGEST_TURN_SECONDS = TransportLimits.idle_seconds - 30
+_LONGEST_NAME = 256
+
 
 class Channel:
-    """With TLS, only `owners` may open jobs. Outcomes come from the system's secure source."""
+    """Only `owners` may open jobs; None is for a channel without TLS, where nobody has a name.
+
+    Outcomes come from the system's secure source.
+    """
 
     def __init__(
         self,
-        owners: Collection[str] = ("alice",),
+        owners: Collection[str] | None = None,
         idle_seconds: float = TransportLimits.idle_seconds,
     ) -> None:
-        self.owners = {*owners, ANONYMOUS}
-        self.idle_seconds = idle_seconds
+        self.owners = owners
+        self.patience = min(idle_seconds, _LONGEST_TURN_SECONDS)
         self._jobs: dict[Job, tuple[int, bytes]] = {}  # each with its number and ticket
         self._numbers = count(1)
         self._lock = threading.Lock()
@@ -62,16 +69,16 @@ class Channel:
     def claim(self, ticket: bytes, client: str) -> Job:
         with self._lock:
             for job, (_, own) in self._jobs.items():
-                is_his = client == job.client or ANONYMOUS in (client, job.client)
+                is_his = self.owners is None or client == job.client
                 if secrets.compare_digest(own, ticket) and is_his and not job.has_bob:
                     job.has_bob = True
                     return job
         raise RefusedError("no job waits under that ticket; check that --channel is Alice's")
 
-    def end(self, job: Job, reason: QppdaError) -> None:
+    def end(self, job: Job, reason: QppdaError, *, by_bob: bool = False) -> None:
         with self._lock:
             entry = self._jobs.pop(job, None)
-        job.end(reason)
+        job.end(reason, by_bob=by_bob)
         if entry is not None:
             verdict = "finished" if job.is_alice_done else "abandoned"
             log_event(log, "job_ended", client=job.client, job=entry[0], verdict=verdict)
@@ -106,10 +113,9 @@ class _Session:
     def _answer(self, request: wire.ChannelRequest, reply: wire.ChannelReply) -> None:
         kind, job = request.WhichOneof("body"), self._job
         if kind == "work" and job is not None:
-            patience = self._channel.idle_seconds
-            if not job.has_bob:
-                patience = min(patience, TransportLimits.greeting_seconds)
-            job.work(self._seat, request.work, reply, patience)
+            job.work(self._seat, request.work, reply)
+            if self._seat == ALICE and job.is_alice_done and job.has_bob:
+                self._job = None  # Her idle connection must not keep the states.
         elif kind == "open":
             self._leave()
             reply.ticket = self._open(request.open)
@@ -123,13 +129,16 @@ class _Session:
             raise ProtocolError(f"it speaks version {VERSION}; install the same release of qppda")
 
     def _open(self, request: wire.Open) -> bytes:
-        if self._client not in self._channel.owners:
+        owners = self._channel.owners
+        if owners is not None and self._client not in owners:
             raise RefusedError(f"{self._client!r} may not open jobs; name her with --owner")
         if request.HasField("table"):
             self._table.accept(request.table)
         if self._table.table is None or not 0 < request.lanes <= MOST_LANES:
             raise ProtocolError(f"a job needs a table, and 1 to {MOST_LANES:,} lanes")
-        job = Job(request.lanes, self._table.table, request.client)
+        if len(request.client) > _LONGEST_NAME:
+            raise ProtocolError(f"a client's name may have at most {_LONGEST_NAME} characters")
+        job = Job(request.lanes, self._table.table, request.client, self._channel.patience)
         ticket = self._channel.add(job, self._client, request.lanes)
         self._job, self._seat = job, ALICE
         return ticket
@@ -139,6 +148,7 @@ class _Session:
         if job is None:
             return
         if self._seat == BOB:
-            self._channel.end(job, ProtocolError("the client left the job, or broke its rules"))
+            reason = ProtocolError("the client left the job, or broke its rules")
+            self._channel.end(job, reason, by_bob=True)
         elif not (job.is_alice_done and job.has_bob):
             self._channel.end(job, PeerError("Alice left the job; try again"))

@@ -24,14 +24,16 @@ from qsim_core.wire.arrays import check, read_array, read_lanes
 from qsim_core.wire.tables import MAX_WIDTH
 
 MAX_HANDLES = 128  # held by one party at once
+_SPARE_WIDTH = 256  # A register may be this wide, or as wide as a row.
 
 
 class Party:
     """Only Alice's seat has the table."""
 
-    def __init__(self, world: World, table: Table | None) -> None:
+    def __init__(self, world: World, table: Table, *, is_alice: bool) -> None:
         self._lab = Simulator(world, Coins())
-        self._table = table
+        self._table = table if is_alice else None
+        self._widest = max(table.width, _SPARE_WIDTH)
         self._registers: dict[int, Register] = {}
         self._last_handle = 0
         self._offsets: Words | None = None
@@ -50,6 +52,8 @@ class Party:
     def perform(self, operation: Operation) -> list[Words]:
         """Returns the outcomes. A wrong number of arguments raises ValueError or IndexError."""
         lab, kind = self._lab, operation.kind
+        longest = max(len(operation.registers), len(operation.numbers), len(operation.arrays))
+        check(longest <= MAX_HANDLES, "an operation has too many arguments")
         handles, numbers, arrays = operation.registers[:], operation.numbers[:], operation.arrays[:]
         if kind in _REGROUPING:
             self._regroup(kind, self._give_up(handles), numbers, arrays)
@@ -106,8 +110,8 @@ class Party:
     ) -> None:
         lab = self._lab
         if kind == Operation.KIND_ALLOCATE:
-            check(not registers and len(numbers) <= MAX_HANDLES, "too many registers")
-            check(max(numbers) <= MAX_WIDTH, "a register is too wide")
+            check(not registers, "an allocation takes no register")
+            check(max(numbers) <= self._widest, "a register is too wide")
             lanes = read_lanes(arrays[0], lab.lanes)
             check_size(lanes.count * term_bytes(dict(enumerate(numbers))))
             self._hold(lab.allocate(*numbers, lanes=lanes))

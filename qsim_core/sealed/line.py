@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable
+from contextlib import suppress
 
+from qsim_core.errors import PeerError, QppdaError
 from qsim_core.proto.v1 import channel_pb2 as wire
 from qsim_core.proto.v1.session_pb2 import Hello
 from qsim_core.transport.link import Host, Link, MemoryLink
@@ -24,7 +26,7 @@ class ChannelLine:
         self._meter = meter
         self._link = _open_link(channel, tls)
         try:
-            self.ask(wire.ChannelRequest(hello=Hello(version=VERSION)))
+            self._greet()
         except BaseException:
             self.close()
             raise
@@ -39,8 +41,25 @@ class ChannelLine:
             raise as_error(reply.failure, "the channel")
         return reply
 
+    def still_answers(self) -> bool:
+        """The channel may have restarted, or dropped an idle link."""
+        try:
+            self._greet()
+        except PeerError:
+            self.close()
+            return False
+        return True
+
+    def leave_job(self) -> None:
+        """Let the channel free the states. A lost link does that too."""
+        with suppress(QppdaError):
+            self.ask(wire.ChannelRequest(join=wire.Join()))
+
     def close(self) -> None:
         self._link.close()
+
+    def _greet(self) -> None:
+        self.ask(wire.ChannelRequest(hello=Hello(version=VERSION)))
 
 
 def _open_link(channel: str | Host, tls: str | os.PathLike[str] | None) -> Link:
