@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import secrets
 import threading
+import time
 from collections.abc import Collection
 from itertools import count
 
@@ -81,7 +82,10 @@ class Channel:
         job.end(reason, by_bob=by_bob)
         if entry is not None:
             verdict = "finished" if job.is_alice_done else "abandoned"
-            log_event(log, "job_ended", client=job.client, job=entry[0], verdict=verdict)
+            seconds = round(time.monotonic() - job.started, 3)
+            log_event(
+                log, "job_ended", client=job.client, job=entry[0], verdict=verdict, seconds=seconds
+            )
 
 
 class _Session:

@@ -30,6 +30,7 @@ ALICE, BOB = 0, 1
 TOO_LARGE = "a state passed the channel's size limit, which ends the job; use fewer lanes"
 
 _MAX_FACTORS = 512
+_MAX_PIECES = 2048  # of one party's registers
 _MAX_OUTCOME_BYTES = 1 << 27  # in one reply
 # Alice holds more registers during a test, so a hand-over must never bring her to her limit.
 _MAX_HANDED = 32
@@ -46,6 +47,7 @@ class Job:
 
     def __init__(self, lanes: int, table: Table, client: str, patience: float) -> None:
         self.client = client
+        self.started = time.monotonic()
         self.has_bob = False
         self.is_alice_done = False
         self._patience = patience
@@ -54,7 +56,7 @@ class Job:
         self._mail: tuple[SimpleQueue[_Parcel | None], ...] = SimpleQueue(), SimpleQueue()
         self._holder: int | None = ALICE  # of the turn; nobody while a parcel is in the mail
         # Until when each may operate. Bob may get ready before his first turn.
-        self._deadlines = dict.fromkeys((ALICE, BOB), time.monotonic() + patience)
+        self._deadlines = dict.fromkeys((ALICE, BOB), self.started + patience)
         self._operations = [0, 0]
         self._lock = threading.Lock()
         self._ending: QppdaError | None = None
@@ -105,10 +107,10 @@ class Job:
                     reply.outcomes.append(outcome.tobytes())
                 self._operations[seat] += 1
                 if self._operations[seat] % _WEIGH_EVERY[seat] == 0:
-                    self._weigh()
+                    self._weigh(party)
 
-    def _weigh(self) -> None:
-        if len(self._world.factors) > _MAX_FACTORS:
+    def _weigh(self, party: Party) -> None:
+        if len(self._world.factors) > _MAX_FACTORS or party.pieces > _MAX_PIECES:
             raise StateTooLargeError
         check_size(self._world.size(), MAX_BATCH_BYTES)
 

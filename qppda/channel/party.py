@@ -40,6 +40,11 @@ class Party:
         self._patterns: Patterns | None = None
         self._predicate: Predicate | None = None
 
+    @property
+    def pieces(self) -> int:
+        """How finely the registers are divided. Each piece takes memory beyond its amplitudes."""
+        return sum(map(len, self._lab.held.values()))
+
     def release(self, handles: Sequence[int]) -> list[Contents]:
         registers = self._give_up(handles)
         if registers:

@@ -107,16 +107,20 @@ class Deployment(ExitStack):
 
 
 @pytest.mark.parametrize("client", CLIENTS)
-def test_bob_mines_over_mutual_tls_with_nothing_but_his_own_key(client, tmp_path):
+def test_bob_works_over_mutual_tls_with_nothing_but_his_own_key(client, tmp_path):
     with Deployment(tmp_path) as deployment:
         output = deployment.run(client)
         for daemon in reversed(deployment.daemons.values()):
             daemon.send_signal(signal.SIGTERM)
             assert daemon.wait(timeout=60) == 0
 
-    # Both are so far above the thresholds that chance cannot hide them.
-    assert "{bread, butter}" in output
-    assert "{pasta} => {tomatoes}" in output
+    if client == "sealed-bob":
+        assert "bread" in output
+        assert '"finished"' in (tmp_path / "channel.log").read_text()
+    else:
+        # Both are so far above the thresholds that chance cannot hide them.
+        assert "{bread, butter}" in output
+        assert "{pasta} => {tomatoes}" in output
 
     files = [path for path in (tmp_path / "volumes").rglob("*") if path.is_file()]
     his = [path for path in files if path.parent.name in mounts(client)]
@@ -135,6 +139,8 @@ def test_bob_mines_over_mutual_tls_with_nothing_but_his_own_key(client, tmp_path
 
 def test_volumes_go_only_to_those_who_need_them():
     assert [name for name in SERVICES if "ca-tls" in mounts(name)] == ["certs"]
+    assert SERVICES["channel"]["volumes"] == ["channel-tls:/certs/channel:ro"]
+    assert not set(SERVICES["sealed-bob"]["networks"]) & set(SERVICES["alice"]["networks"])
     for client in CLIENTS:
         assert SERVICES[client]["volumes"] == ["bob-tls:/certs/bob:ro"]
         assert not {"volumes_from", "secrets", "configs", "env_file"} & SERVICES[client].keys()
