@@ -4,6 +4,8 @@ isort:skip_file
 The sealed channel: a third party that holds every state, so that Alice and Bob hold only handles.
 
 Alice sends Open and passes the ticket to Bob, who sends Join. From then on each sends Work.
+A party may operate and hand over only in its turn, which lasts from an Arrival to its Passing.
+Alice has the first turn, and Bob may also operate before his own first.
 Any failure ends the job for both. Arrays and sets of lanes are written as in state.proto.
 """
 
