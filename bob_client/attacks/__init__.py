@@ -2,6 +2,7 @@
 
 from bob_client.attacks.adaptive import AddressMarker, ControlMarker, Parity, SparseFilter
 from bob_client.attacks.attack import Attack
+from bob_client.attacks.known_tests import KnownTests
 from bob_client.attacks.multi_round import AddressOracle, ExactRow
 from bob_client.attacks.one_round import (
     CopyAll,
@@ -29,4 +30,5 @@ ATTACKS: dict[str, type[Attack]] = {
     "spread": Spread,
     "amplify": Amplify,
     "common-rows": CommonRows,
+    "known-tests": KnownTests,
 }

@@ -9,7 +9,7 @@ from bob_client.attacks.attack import KEEPS_ADDRESS, Attack, Reading
 from qsim_core.coins import Coins
 from qsim_core.lab import Lab, Registers
 from qsim_core.sim import bits
-from qsim_core.sim.bits import Words
+from qsim_core.sim.bits import Flags
 from qsim_core.turns import Shape, Turn
 
 
@@ -71,16 +71,17 @@ class ControlMarker(Attack):
 
     def __init__(self, lab: Lab, shape: Shape, coins: Coins) -> None:
         super().__init__(lab, shape, coins)
-        self._markers: dict[tuple[int | None, int], Words] = {}
+        self._markers: dict[tuple[int | None, int], Flags] = {}
 
     def oracle(self, turn: Turn) -> Registers:
-        (control,) = self.lab.measure(turn.registers[0])
+        control = turn.registers[0]
         if not self.shape.is_hardened:
-            return self.read_where(turn, control[:, 0] == 0)
+            return self.read_where(turn, self.lab.measure(control)[0][:, 0] == 0)
         # He cannot set the one qubit that he gets, so its first value is his marker.
         key = self.shape.control_qubit(turn.loop), turn.copy
-        marker = self._markers.setdefault(key, control[:, 0])
-        return self.read_where(turn, control[:, 0] == marker[turn.data.lanes.ids])
+        is_zero = self.lab.ask(self.near(control, 0), control)
+        marker = self._markers.setdefault(key, is_zero)
+        return self.read_where(turn, is_zero == marker[turn.data.lanes.ids])
 
 
 class SparseFilter(Attack):

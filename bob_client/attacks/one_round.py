@@ -23,7 +23,11 @@ class MeasureAll(Attack):
     summary = "Measures the address (if hardened, the control qubit) and the data."
 
     def oracle(self, turn: Turn) -> Registers:
-        self.record(turn, self.lab.measure(*turn.registers[-2:])[-1])
+        registers = turn.registers[-2:]
+        if self.shape.is_hardened:  # The odds are the same, and this order simulates faster.
+            self.record(turn, self.lab.measure(*reversed(registers))[0])
+        else:
+            self.record(turn, self.lab.measure(*registers)[-1])
         return turn.registers
 
 

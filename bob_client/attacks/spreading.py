@@ -72,8 +72,8 @@ class _Steering(Attack):
         if not turn.repeat:
             chosen = (self.due[copy] <= turn.loop) | (left == 1)
             if self.shape.is_hardened and left + 1 >= 2 * _SHORTEST_TURN and not left & left + 1:
-                (control,) = self.lab.measure(turn.registers[0])
-                self.lab.x(turn.registers[0], control ^ bits.ONE)
+                control = turn.registers[0]
+                self.lab.x(control, self.lab.ask(self.near(control, 0), control))
             if chosen.any():
                 self._has_looked[copy] = True
                 turn = turn._replace(registers=self.look(turn, chosen))

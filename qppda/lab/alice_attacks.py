@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
 
 from alice_server.protocol.challenge import AnyChallenge, Challenge
+from alice_server.protocol.hardened import RowChallenge
 from alice_server.protocol.run import AliceRun
+from qppda.lab.probes import AddressProbe, KeptQubitProbe, StudiedRowChallenge
 from qppda.lab.suspects import Belief, Clue, Suspects, noise_model
-from qsim_core.challenge_state import ChallengeState
 from qsim_core.coins import Coins
 from qsim_core.lab import Lab, Registers
 from qsim_core.sim import bits
@@ -42,16 +42,26 @@ class Curious(AliceAttack):
     summary = "Follows the protocol, then infers the likeliest itemset from her tests."
     usual_runs = 60
 
+    def challenge(self, lanes: Lanes, loop: int) -> AnyChallenge:
+        honest = super().challenge(lanes, loop)
+        return StudiedRowChallenge(honest) if isinstance(honest, RowChallenge) else honest
+
     def verdict(self, step: Step, loop: int, challenge: AnyChallenge, failed: Flags) -> None:
         super().verdict(step, loop, challenge, failed)
         if (qubit := self.qubit_of(step, loop)) is None:
             return
-        assert isinstance(challenge, Challenge)
-        state, width = challenge.state, self.shape.data
-        mu, nu = bits.unpack(state.mu, width), bits.unpack(state.mu ^ state.difference, width)
-        for row in np.flatnonzero(bits.bit(state.c, qubit)):
+        if isinstance(challenge, StudiedRowChallenge):
+            words = challenge.compared()
+            telling = (words[0] != words[1]).any(axis=1)
+        else:
+            assert isinstance(challenge, Challenge)
+            state = challenge.state
+            words = state.mu, state.mu ^ state.difference
+            telling = bits.bit(state.c, qubit)
+        mu, nu = (bits.unpack(word, self.shape.data) for word in words)
+        for row in np.flatnonzero(telling):
             clue = Clue(qubit, mu[row], nu[row], bool(challenge.told_apart[row]))
-            self.beliefs[state.lanes.ids[row]].clues.append(clue)
+            self.beliefs[challenge.lanes.ids[row]].clues.append(clue)
 
 
 class _Prober(AliceAttack):
@@ -79,14 +89,12 @@ class _Prober(AliceAttack):
         words = self.words_for(turn) if qubit is not None and self.strikes(turn) else None
         if qubit is None or words is None or not self.targets:
             return (yield from super().hand_over(turn, lanes))
-        lab, probe = self.lab, self._probe(words)
+        lab, kind = self.lab, KeptQubitProbe if self.shape.is_hardened else AddressProbe
+        probe = kind(lab, self.shape, self.targets, words, self.coins)
         kept, others = lab.split(turn.registers, self.targets)
-        forged = turn._replace(registers=lab.join(others, probe.prepare(lab)))
+        forged = turn._replace(registers=lab.join(others, probe.prepare()))
         probed, others = lab.split((yield from super().hand_over(forged, lanes)), self.targets)
-        probe.undo(lab, probed)
-        told_apart = lab.measure(probed[1])[0][:, 0] == bits.ONE
-        lab.discard(*probed)
-        self.learn(turn, qubit, words, told_apart)
+        self.learn(turn, qubit, words, probe.told_apart(probed))
         return lab.join(others, kept)
 
     def words_for(self, turn: Turn) -> Flags:
@@ -109,11 +117,6 @@ class _Prober(AliceAttack):
     def learn(self, turn: Turn, qubit: int, words: Flags, told_apart: Flags) -> None:
         for lane, word, answer in zip(self.targets.ids, words, told_apart.tolist(), strict=True):
             self.beliefs[lane].clues.append(Clue(qubit, self._all_ones, word, answer))
-
-    def _probe(self, words: Flags) -> ChallengeState:
-        state = ChallengeState.draw(self.shape, self.targets, self.coins)
-        active = np.full_like(state.c, self.shape.loops - 1)
-        return replace(state, mu=bits.pack(words), difference=bits.pack(~words), c=active)
 
 
 class Probe(_Prober):

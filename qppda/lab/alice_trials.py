@@ -12,6 +12,7 @@ import numpy as np
 from alice_server.data import Dataset
 from alice_server.protocol.database import build_table
 from alice_server.protocol.run import checked_test_probability
+from alice_server.protocol.variants import run_class
 from bob_client.protocol.counting import patterns_of
 from bob_client.protocol.decoys import Decoys
 from bob_client.protocol.noise import draw_strategy, with_traps
@@ -77,6 +78,8 @@ def run_alice_attack(
     if name not in ALICE_ATTACKS:
         raise InputError(f"Alice has no attack {name!r}; choose from {', '.join(ALICE_ATTACKS)}")
     kind = ALICE_ATTACKS[name]
+    # An attack replaces the same few steps of either protocol's honest run.
+    kind = type(kind.__name__, (kind, run_class(protocol)), {})
     runs = kind.usual_runs if runs is None else whole_number("runs", runs, 1)
     whole_number("precision", precision, 1, _HIGHEST_PRECISION)
     qubits = precision + whole_number("noise", noise, 0, MAX_NOISE)

@@ -33,7 +33,7 @@ class Truth:
             where = [address ^ offset for address in reading.addresses]
             rows = [self._row_at(place) for place in where]
             if reading.is_partial:
-                facts += word & ~rows[0] == 0
+                facts += any(word & ~row == 0 for row in rows[:1] or self._words)
             elif rows:
                 if word == rows[0] ^ (rows[1] if reading.is_xor else 0):
                     places.update(p for p, row in zip(where, rows, strict=True) if row)
@@ -41,6 +41,9 @@ class Truth:
                 contents.update(filter(self.is_row, [word]))
             elif reading.is_xor and word:
                 xors.add(word)
+        # Which pair made a XOR is not known, so a row that two XORs share counts twice. That
+        # errs in Bob's favour. A XOR of two rows that he has also read adds nothing.
+        xors -= {word for word in xors if any(word ^ row in contents for row in contents)}
         pairs = sum(any(word ^ row in self._words for row in self._words) for word in xors)
         return len(places) + len(contents) + 2 * pairs, facts
 

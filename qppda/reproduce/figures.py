@@ -1,13 +1,14 @@
-"""The report's three plots, from the tasks' results."""
+"""The report's plots, from the tasks' results."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import partial
 from typing import NamedTuple
 
 from qppda.reproduce.claims import most_rows
 from qppda.reproduce.observations import Mean, Results, Share
-from qppda.reproduce.plan import NOISES, PLOTTED
+from qppda.reproduce.plan import NOISES, PLOTTED, SCALED, side_task
 from qppda.reproduce.setting import Scale
 from qsim_core.report.plot import Axis, Point, Series
 
@@ -41,6 +42,14 @@ def figures_of(results: Results, scale: Scale) -> list[Figure]:
         line(f"noise {noise}", "named", {p: f"curious noise={noise} p={p}" for p in chances})
         for noise in NOISES
     ]
+    by_size, by_length = [], []
+    for name, protocol in SCALED:
+        label, task = f"{protocol}: {name}", partial(side_task, name, protocol)
+        by_size.append(line(label, "rows", {n: task(f"rows={n}") for n in scale.compared_rows}))
+        lengths = {2.0**t: task(f"t={t}") for t in scale.compared_precisions}
+        lengths[2.0**scale.precision] = task()
+        by_length.append(line(label, "rows", dict(sorted(lengths.items()))))
+    leak, size = Axis("rows in a run", log=True), Axis("rows of the table, N", log=True)
     loops, chance = Axis("loops, T", log=True), Axis("test probability, p", log=True)
     return [
         Figure(
@@ -50,7 +59,9 @@ def figures_of(results: Results, scale: Scale) -> list[Figure]:
             loops,
             Axis("error in support", log=True),
         ),
-        Figure("rows", "Rows leaked against p", rows, chance, Axis("rows in a run", log=True)),
+        Figure("rows", "Rows leaked against p", rows, chance, leak),
+        Figure("rows_by_size", "Rows leaked against N, on generated tables", by_size, size, leak),
+        Figure("rows_by_loops", "Rows leaked against T", by_length, loops, leak),
         Figure(
             "named",
             "A curious Alice's success against p",

@@ -51,7 +51,14 @@ class SemiHonest(Attack):
 
 
 def bob_attack(
-    dataset: Dataset, *, attack: str, precision: int, test_probability: float, runs: int, seed: int
+    dataset: Dataset,
+    *,
+    attack: str,
+    precision: int,
+    test_probability: float,
+    runs: int,
+    seed: int,
+    protocol: str = "paper",
 ) -> Result:
     report = run_attack(
         SemiHonest if attack == "semi-honest" else attack,
@@ -59,12 +66,14 @@ def bob_attack(
         runs=runs,
         precision=precision,
         test_probability=test_probability,
+        protocol=protocol,
         seed=seed,
     )
     return {
         "tests_failed": Share(report.tests_failed, report.tests),
         "caught": Share(report.runs_caught, report.runs),
         "rows": Mean.from_interval(report.rows, report.runs),
+        "no_move": report.no_move or "",
     }
 
 
@@ -95,6 +104,7 @@ def alice_attack(
     traps: float,
     runs: int,
     seed: int,
+    protocol: str = "paper",
 ) -> Result:
     report = run_alice_attack(
         attack,
@@ -104,6 +114,7 @@ def alice_attack(
         test_probability=test_probability,
         noise=noise,
         traps=traps,
+        protocol=protocol,
         seed=seed,
     )
     return {"named": _share(report.named, runs), "caught": _share(report.caught, runs)}

@@ -48,6 +48,20 @@ def accuracy(
     }
 
 
+def honest_side(
+    dataset: Dataset, *, protocol: str, rank: float, precision: int, runs: int, seed: int
+) -> Result:
+    item, addresses = setting.item_at(dataset, rank), 1 << setting.address_qubits(dataset)
+    count = _count(dataset, [item], (), precision, 0, runs, seed, protocol)
+    support = dataset.count([item]) / addresses
+    errors = abs(np.array(count.samples) * dataset.rows / addresses - support)
+    return {
+        "within_bound": share_true(errors < theorem_bound(support, 1 << precision)),
+        "error": Mean.of(errors.tolist()),
+        "round_trips": Mean(count.cost.round_trips, 0, runs),  # The runs share one batch.
+    }
+
+
 def rare_row(dataset: Dataset, *, precision: int, runs: int, seed: int) -> Result:
     """Count the rarest whole row. With no match every sample is zero, so any other is proof."""
     keys = np.random.default_rng(seed).integers(0, 2**64, len(dataset.items), np.uint64)
@@ -87,8 +101,9 @@ def _count(
     noise: int,
     runs: int,
     seed: int,
+    protocol: str = "paper",
 ) -> SingleCount:
-    alice = Alice(dataset, test_probability=setting.TEST_PROBABILITY, seed=seed)
+    alice = Alice(dataset, protocol=protocol, test_probability=setting.TEST_PROBABILITY, seed=seed)
     try:
         with connect(alice, seed=seed + 1) as bob:
             return bob.count(items, without, precision=precision, runs=runs, noise=noise)

@@ -11,7 +11,7 @@ from typing import TypeAlias
 from qppda.lab.intervals import Measured, proportion
 
 REFUSED = "refused"  # the only key of a task that could not run, with the reason
-_DEVIATIONS_AT_95 = NormalDist().inv_cdf(0.975)
+DEVIATIONS_AT_95 = NormalDist().inv_cdf(0.975)
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Mean:
         """From one of the lab's 95% intervals, whose upper end is never clipped."""
         if measured is None:
             return Mean(0.0, 0.0, 0)
-        return Mean(measured.value, (measured.high - measured.value) / _DEVIATIONS_AT_95, trials)
+        return Mean(measured.value, (measured.high - measured.value) / DEVIATIONS_AT_95, trials)
 
     def interval(self, deviations: float) -> Measured | None:
         reach = deviations * self.error

@@ -5,9 +5,11 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from alice_server.data import Dataset
+from bob_client.attacks import ATTACKS
+from qppda.lab.alice_attacks import ALICE_ATTACKS
 from qppda.reproduce import measure_cheats, measure_counting, setting
 from qppda.reproduce.measure_both import both_dishonest
 from qppda.reproduce.measure_states import bases
@@ -18,6 +20,14 @@ from qsim_core.errors import InputError, StateTooLargeError
 RANKS = {"common": 0.0, "middling": 0.1, "rare": 1.0}
 ADAPTIVE = ("parity", "address-marker", "control-marker", "sparse-filter")
 PLOTTED = ("measure-data", "parity", "control-marker", "sparse-filter")
+PROTOCOLS = ("paper", "hardened")
+SCALED = (  # the attacks whose yield is plotted against N and T
+    ("sparse-filter", "paper"),
+    ("parity", "paper"),
+    ("parity", "hardened"),
+    ("spread", "hardened"),
+    ("known-tests", "hardened"),
+)
 NOISES = (0, 1, 2)
 TRAP_RATE = 0.5
 _DETECTION_RUNS = {
@@ -46,12 +56,16 @@ Mapper: TypeAlias = Callable[[Callable[[Task], Result], Sequence[Task]], Iterabl
 
 def plan(dataset: Dataset, scale: Scale, seed: int) -> list[Task]:
     """A task's seed depends on its name alone, so adding or moving a task changes no other."""
-    groups = (_honest, _small_cases, _dishonest_bob, _dishonest_alice)
+    groups = (_honest, _small_cases, _dishonest_bob, _dishonest_alice, _both_protocols)
     return [
         Task(name, measure, int.from_bytes(hashlib.sha256(f"{seed} {name}".encode()).digest()[:6]))
         for group in groups
         for name, measure in group(dataset, scale)
     ]
+
+
+def side_task(name: str, protocol: str, variation: str = "") -> str:
+    return f"{protocol} protocol: {name} {variation}".rstrip()
 
 
 def run_task(task: Task) -> Result:
@@ -129,3 +143,24 @@ def _dishonest_alice(dataset: Dataset, scale: Scale) -> _Named:
             yield f"curious noise={noise} p={p}", measure
     for attack, noise in (("probe", 0), ("probe", 2), ("vote", 1), ("vote", 2), ("over-test", 1)):
         yield f"{attack} noise={noise}", partial(cheat, attack=attack, noise=noise)
+
+
+def _both_protocols(dataset: Dataset, scale: Scale) -> _Named:
+    usual: dict[str, Any] = {"precision": scale.precision, "test_probability": TEST_PROBABILITY}
+    bob = partial(measure_cheats.bob_attack, runs=scale.runs(12), **usual)
+    alice = partial(measure_cheats.alice_attack, noise=1, traps=0.0, runs=scale.runs(40), **usual)
+    honest = partial(measure_counting.honest_side, rank=RANKS["middling"], runs=scale.runs(1000))
+    for protocol in PROTOCOLS:
+        for attacks, cheat in ((ATTACKS, bob), (ALICE_ATTACKS, alice)):
+            for name in attacks:
+                measure = partial(cheat, dataset, attack=name, protocol=protocol)
+                yield side_task(name, protocol), measure
+        measure = partial(honest, dataset, protocol=protocol, precision=scale.precision)
+        yield side_task("honest", protocol), measure
+    tables = {rows: setting.generated_table(rows) for rows in scale.compared_rows}
+    for name, protocol in SCALED:
+        cheat = partial(bob, attack=name, protocol=protocol)
+        for rows, table in tables.items():
+            yield side_task(name, protocol, f"rows={rows}"), partial(cheat, table)
+        for t in sorted(set(scale.compared_precisions) - {scale.precision}):
+            yield side_task(name, protocol, f"t={t}"), partial(cheat, dataset, precision=t)

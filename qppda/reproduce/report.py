@@ -10,6 +10,7 @@ from typing import Any
 
 from alice_server.data import Dataset
 from qppda.reproduce.claims import claims_of
+from qppda.reproduce.comparison import Comparison
 from qppda.reproduce.figures import figures_of
 from qppda.reproduce.observations import REFUSED, Results, Share
 from qppda.reproduce.setting import TEST_PROBABILITY, Scale
@@ -26,6 +27,7 @@ class Report:
         self, results: Results, dataset: Dataset, source: str, scale: Scale, seed: int
     ) -> None:
         self.claims = judge(claims_of(results, scale))
+        self.comparison = Comparison(results)
         self.figures = figures_of(results, scale)
         self.refused = {name: one[REFUSED] for name, one in results.items() if REFUSED in one}
         self.setting = {
@@ -49,6 +51,7 @@ class Report:
             "format_version": FORMAT_VERSION,
             "setting": self.setting,
             "claims": [_claim_to_dict(judged) for judged in self.claims],
+            "protocols": self.comparison.to_dict(),
             "refused": self.refused,
             "plots": {
                 figure.key: {one.name: [[p.x, p.y] for p in one.points] for one in figure.series}
@@ -67,7 +70,7 @@ class Report:
             f"{_measured(one).text} ({_measured(one).detail})"
             for one in self.claims
         ]
-        return "\n".join([*lines, self.tally()])
+        return "\n".join([*lines, self.tally(), *self.comparison.lines()])
 
     def _parts(self) -> Iterator[Html]:
         yield page.paragraph(f"{self.tally()}.", warning=True)
@@ -88,6 +91,7 @@ class Report:
             yield page.heading(section)
             header = "Claim", "Paper", "Measured", "Verdict"
             yield page.table(header, [_row(judged) for judged in claims], widths=(28, 15, 15, 7))
+        yield from self.comparison.parts()
         for figure in self.figures:
             yield page.heading(figure.title)
             yield plot(figure.series, figure.x, figure.y)

@@ -24,6 +24,8 @@ class Scale:
     test_probabilities: tuple[float, ...] = (0.01, 0.2, 0.4)  # the others, in the plots
     lanes: tuple[int, ...] = (1, 16, 256)
     example_rows: int = 10**6
+    compared_rows: tuple[int, ...] = (250, 1000, 4000, 16_000)  # in the plot of rows against N
+    compared_precisions: tuple[int, ...] = (4, 6)  # the others, in that against T
 
     def runs(self, usual: int) -> int:
         return max(4, round(usual * self.effort))
@@ -38,7 +40,14 @@ class Scale:
 
 
 FULL = Scale()
-QUICK = Scale(effort=0.2, precisions=(4, 6), test_probabilities=(0.2,), lanes=(1, 256))
+QUICK = Scale(
+    effort=0.2,
+    precisions=(4, 6),
+    test_probabilities=(0.2,),
+    lanes=(1, 256),
+    compared_rows=(250, 4000),
+    compared_precisions=(6,),
+)
 
 
 def generated_table(rows: int = 4000, items: int = 100) -> Dataset:

@@ -5,6 +5,8 @@ from dataclasses import replace
 
 import pytest
 
+from bob_client.attacks import ATTACKS
+from qppda.lab.alice_attacks import ALICE_ATTACKS
 from qppda.reproduce import command, measure_cheats, plan, setting
 from qppda.reproduce.observations import Mean, Share
 from qppda.reproduce.report import Report
@@ -18,6 +20,8 @@ TINY = setting.Scale(
     test_probabilities=(0.2,),
     lanes=(1, 256),
     example_rows=1000,
+    compared_rows=(100, 200),
+    compared_precisions=(3,),
 )
 TABLE = setting.generated_table(128, 40)
 
@@ -90,6 +94,23 @@ def test_a_verdict_follows_its_measurement(results, key, task, figure, agreeing,
     assert given(vague) == "inconclusive"
 
 
+def test_both_protocols_meet_every_attack(results):
+    report = Report(results, TABLE, "test", TINY, 1)
+    bob, alice, honest = report.to_dict()["protocols"].values()
+    assert (list(bob), list(alice)) == (list(ATTACKS), list(ALICE_ATTACKS))
+
+    def values(sides):
+        return [sides[protocol]["measured"]["value"] for protocol in plan.PROTOCOLS]
+
+    for paper, hardened in (values(bob["parity"]), values(honest["round_trips"])):
+        assert 0 < hardened < paper
+    assert values(bob["read-address"])[1] == 0
+    why = bob["read-address"]["hardened"]["no_move"]
+    assert why in report.to_text() and why in report.to_html()
+    for key in ("rows_by_size", "rows_by_loops"):
+        assert [len(line) for line in report.to_dict()["plots"][key].values()] == [2] * 5
+
+
 def test_more_claims_need_more_evidence():
     claim = "section", Claim("key", "statement", "paper", Mean(12.5, 1, 100), most=10)
     assert judge([claim])[0].verdict == "fails"
@@ -125,8 +146,10 @@ def test_the_files(tmp_path, monkeypatch, capsys, results):
     figures = json.loads((tmp_path / "out" / "report.json").read_text())
     html = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
     assert (figures["format_version"], figures["setting"]["seed"]) == (1, 1)
-    assert html.count("<svg") == len(figures["plots"]) == 3
-    assert html.count("<tr><td>") == len(figures["claims"])
+    assert html.count("<svg") == len(figures["plots"]) == 5
+    assert html.count("<tr><td>") == len(figures["claims"]) + sum(
+        map(len, figures["protocols"].values())
+    )
     assert "&lt;b&gt;shop.csv" in html and "http" not in html.replace("http-equiv", "")
     assert "fails" in capsys.readouterr().out
 
