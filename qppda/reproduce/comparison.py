@@ -41,7 +41,7 @@ class Side(NamedTuple):
 
     def cell(self) -> Number:
         if self.no_move:
-            return Number(0, "0", f"no move: {self.no_move}")
+            return Number(0, "0", "no move")
         measured = self.observed.interval(DEVIATIONS_AT_95) if self.observed else None
         if measured is None:
             return Number(0, "none", "not measured")
@@ -104,7 +104,14 @@ class Comparison:
         )
         for group, rows in self._groups.items():
             cells: list[list[str | Number | page.Alert]] = [
-                [_HONEST.get(name, name), *(side.cell() for side in sides)]
-                for name, sides in rows.items()
+                [_label(name, hardened), paper.cell(), hardened.cell()]
+                for name, (paper, hardened) in rows.items()
             ]
-            yield page.table((_TITLES[group], "Paper", "Hardened"), cells, widths=(25, 18, 22))
+            yield page.heading(_TITLES[group])
+            yield page.table(("Name", "Paper", "Hardened"), cells, widths=(29, 18, 18))
+
+
+def _label(name: str, hardened: Side) -> str:
+    return (
+        f"{name} (if hardened: {hardened.no_move})" if hardened.no_move else _HONEST.get(name, name)
+    )
