@@ -39,9 +39,9 @@ def as_mask(value: Value | None, register: Register) -> Words:
 
 def as_positions(value: Value, register: Register) -> Words:
     require_narrow(register)
-    positions = np.asarray(value).astype(np.uint64).reshape(-1, 1)
+    positions = np.asarray(value).astype(np.uint64, copy=False).reshape(-1, 1)
     require(len(positions) in (1, register.lanes.count), "give one qubit for each lane")
-    require(positions.max() < register.width, "the register has no such qubit")
+    require(not np.count_nonzero(positions >= register.width), "the register has no such qubit")
     return positions
 
 

@@ -14,6 +14,8 @@ Indices: TypeAlias = NDArray[np.intp]
 Amplitudes: TypeAlias = NDArray[Any]  # float64 for as long as they are real, then complex128
 
 ONE = np.uint64(1)
+# NumPy takes an array operand faster than a scalar, which it must convert each time.
+_SHIFTS = [np.array(count, np.uint64) for count in range(64)]
 
 
 def word_count(width: int) -> int:
@@ -40,12 +42,12 @@ def set_bits(value: int) -> Iterable[int]:
 def fits(values: Words, width: int) -> bool:
     """Whether no row has a one at or above qubit `width`."""
     spare = width & 63
-    return not spare or not len(values) or int(values[:, -1].max()) >> spare == 0
+    return not spare or not np.count_nonzero(values[:, -1] >> _SHIFTS[spare])
 
 
 def bit(values: Words, qubit: int) -> Words:
     """That qubit of every row, as 0 or 1."""
-    return (values[:, qubit >> 6] >> np.uint64(qubit & 63)) & ONE
+    return (values[:, qubit >> 6] >> _SHIFTS[qubit & 63]) & _SHIFTS[1]
 
 
 def any_ones(values: Sequence[Words]) -> Flags:

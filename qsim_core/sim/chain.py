@@ -15,19 +15,33 @@ from qsim_core.sim.bits import ONE, Amplitudes, Words
 from qsim_core.sim.form import Dice
 from qsim_core.sim.lanes import Lanes
 
-# Rounding leaves singular values near 1e-13 after the longest runs.
+# Rounding leaves remainders near 1e-13 after the longest runs.
 _RANK_TOLERANCE = 1e-10
 
 
 def freeze(tensor: Amplitudes) -> tuple[Amplitudes, Amplitudes]:
     """Factor [bond, 2, class, lane] into a link and a rest [new bond, class, lane]."""
     bond, _, classes, lanes = tensor.shape
-    matrices = tensor.reshape(2 * bond, classes, lanes).transpose(2, 0, 1)
-    left, strengths, right = np.linalg.svd(matrices, full_matrices=False)
-    rank = int(np.count_nonzero(strengths.max(axis=0) > _RANK_TOLERANCE))
-    link = left[:, :, :rank].transpose(1, 2, 0).reshape(bond, 2, rank, lanes)
-    rest = (strengths[:, :rank, None] * right[:, :rank]).transpose(1, 2, 0)
-    return np.ascontiguousarray(link), np.ascontiguousarray(rest)
+    columns = tensor.reshape(2 * bond, classes, lanes).copy()
+    everywhere = np.arange(lanes)
+    basis: list[Amplitudes] = []
+    rest: list[Amplitudes] = []
+    # Gram-Schmidt with pivoting, in all lanes at once: LAPACK would visit them one by one.
+    while len(basis) < min(2 * bond, classes):
+        lengths = np.linalg.norm(columns, axis=0)
+        is_spent = lengths.max(axis=0) <= _RANK_TOLERANCE
+        if is_spent.all():
+            break
+        vector = columns[:, lengths.argmax(axis=0), everywhere]
+        if is_spent.any():  # Any new direction will do there: take the axis least used so far.
+            unused = (np.abs(basis) ** 2).sum(axis=0).argmin(axis=0)
+            vector = np.where(is_spent, np.eye(2 * bond)[:, unused], vector)
+        for known in basis:
+            vector = vector - known * (known.conj() * vector).sum(axis=0)
+        basis.append(vector / np.linalg.norm(vector, axis=0))
+        rest.append((basis[-1].conj()[:, None] * columns).sum(axis=0))
+        columns -= basis[-1][:, None] * rest[-1]
+    return np.stack(basis, axis=1).reshape(bond, 2, -1, lanes), np.stack(rest)
 
 
 def contract(links: Sequence[Amplitudes]) -> Amplitudes:

@@ -57,7 +57,7 @@ class Scope(NamedTuple):
 
     def spread(self, rows: Words, lane: Indices, inside: Flags | None) -> Words:
         """The argument's row for each entry of `lane`; zero where that is not `inside`."""
-        if len(rows) > 1:
+        if len(rows) > 1 and lane is not self.order.ids:
             rows = rows.take(self.order.rank.take(lane), axis=0)
         return rows if inside is None else rows * inside[:, None]
 
@@ -89,7 +89,7 @@ class Form(ABC):
 
     def snapshot(self) -> Self:
         twin = object.__new__(type(self))
-        twin.__dict__.update(self.__dict__)
+        twin.__dict__ = self.__dict__.copy()
         return twin
 
     @abstractmethod

@@ -51,22 +51,26 @@ class Holdings:
     def split(self, registers: Sequence[Register], lanes: Lanes) -> tuple[Registers, Registers]:
         require(lanes.total == self.lanes.total, "those lanes belong to another batch")
         span = common_lanes(registers)
-        whole = self.release(registers)
-        inside, outside = (
-            self.adopt(_restrict(contents, part) for contents in whole) if part else ()
-            for part in (span & lanes, span - lanes)
-        )
-        return inside, outside
+        self._require_held(registers)
+        whole = [(register.width, self._held.pop(register)) for register in registers]
+        sides = []
+        for part in (span & lanes, span - lanes):
+            side = []
+            for width, pieces in whole if part.bits else ():
+                side.append(Register(width, part))
+                self._held[side[-1]] = _restrict(pieces, part)
+            sides.append(tuple(side))
+        return sides[0], sides[1]
 
     def join(self, first: Sequence[Register], second: Sequence[Register]) -> Registers:
         if not first or not second:
             return self.adopt(self.release([*first, *second]))
         lanes = joined_lanes(first, second)
-        parts = self.release([*first, *second])
-        return self.adopt(
-            Contents(one.width, lanes, coalesce(one.pieces + other.pieces))
-            for one, other in zip(parts, parts[len(first) :], strict=False)
-        )
+        self._require_held([*first, *second])
+        held, joined = self._held, tuple([Register(one.width, lanes) for one in first])
+        for register, one, other in zip(joined, first, second, strict=True):
+            held[register] = coalesce(held.pop(one) + held.pop(other))
+        return joined
 
     def _require_held(self, registers: Sequence[Register]) -> None:
         for register in registers:
@@ -77,6 +81,8 @@ class Holdings:
 
     def _locate(self, registers: Sequence[Register]) -> list[tuple[Factor, list[int], Lanes]]:
         """Divide the lanes so that, in each part, the registers are slots of one factor."""
+        if whole := self._locate_whole(registers):
+            return whole
         self._require_held(registers)
         common_lanes(registers)
         parts = align([self._held[register] for register in registers])
@@ -86,6 +92,22 @@ class Holdings:
             self._world.unite(slots)
         home = self._world.home
         return [(home[slots[0]], slots, lanes) for slots, lanes in parts]
+
+    def _locate_whole(self, registers: Sequence[Register]) -> list[tuple[Factor, list[int], Lanes]]:
+        """The usual case, quickly: each register is one slot of the same factor. Else empty."""
+        home, slots = self._world.home, []
+        factor = lanes = None
+        for register in registers:
+            pieces = self._held.get(register)
+            if pieces is None or len(pieces) > 1:
+                return []
+            slot, own = pieces[0]
+            if factor is None:
+                factor, lanes = home.get(slot), own
+            if factor is None or own is not lanes or slot not in factor.live or slot in slots:
+                return []
+            slots.append(slot)
+        return [(factor, slots, lanes)] if factor and lanes else []
 
     def _visit(self, registers: Sequence[Register]) -> Iterable[tuple[Factor, list[int], Lanes]]:
         """Like `_locate`, for an operation that may grow each part to the limit of one factor."""
@@ -110,8 +132,8 @@ class Holdings:
                 slots[index] = self._world.adjoin(
                     self._world.home[neighbour], lanes, register.width
                 )
-            rest = _restrict(Contents(0, lanes, self._held[register]), register.lanes - lanes)
-            self._held[register] = (*rest.pieces, (slots[index], lanes))
+            rest = _restrict(self._held[register], register.lanes - lanes)
+            self._held[register] = (*rest, (slots[index], lanes))
 
 
 def common_lanes(registers: Sequence[Register]) -> Lanes:
@@ -131,6 +153,5 @@ def joined_lanes(first: Sequence[Register], second: Sequence[Register]) -> Lanes
     return one | other
 
 
-def _restrict(contents: Contents, lanes: Lanes) -> Contents:
-    pieces = tuple((slot, own & lanes) for slot, own in contents.pieces if own.bits & lanes.bits)
-    return Contents(contents.width, lanes, pieces)
+def _restrict(pieces: tuple[Piece, ...], lanes: Lanes) -> tuple[Piece, ...]:
+    return tuple([(slot, own & lanes) for slot, own in pieces if own.bits & lanes.bits])

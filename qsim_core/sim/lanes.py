@@ -64,7 +64,10 @@ class Lanes:
         return self.count
 
     def __and__(self, other: Lanes) -> Lanes:
-        return Lanes.of(self.bits & other.bits, self.total)
+        both = self.bits & other.bits
+        if both == other.bits:
+            return other
+        return self if both == self.bits else Lanes.of(both, self.total)
 
     def __or__(self, other: Lanes) -> Lanes:
         return Lanes.of(self.bits | other.bits, self.total)

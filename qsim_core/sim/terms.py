@@ -109,6 +109,22 @@ class Terms(Form):
                 return order, fresh.nonzero()[0]
             salt += 2  # Two different terms had one hash.
 
+    def has_repeats(self) -> bool:
+        """Whether some lane lists a term twice."""
+        if not self._is_paired():
+            return len(self.groups()[1]) < len(self.lane)
+        return not self._differences().any(axis=1).all()
+
+    def _is_paired(self) -> bool:
+        """Whether each lane has two terms, as in a test. Those need no sorting."""
+        lane = self.lane
+        return len(lane) == 2 * self.lanes.count and not np.count_nonzero(lane[::2] != lane[1::2])
+
+    def _differences(self) -> Words:
+        """The XOR of each lane's two terms, with the slots side by side."""
+        values: Words = np.concatenate(list(self.values.values()), axis=1)
+        return values[::2] ^ values[1::2]
+
     def _inside(self, scope: Scope) -> Flags | None:
         """Which terms the operation acts on; None for all."""
         return None if scope.lanes.bits == self.lanes.bits else scope.lanes.mask.take(self.lane)
@@ -153,6 +169,8 @@ class Terms(Form):
     def _branch(self, slot: int, qubit: int, matrix: Amplitudes, chosen: Flags | None) -> None:
         """Apply a 2 x 2 matrix to one stored bit of the chosen terms (whole lanes)."""
         old = bits.bit(self.values[slot], qubit).view(np.intp)
+        if chosen is None and self._turn_pairs(matrix, old):
+            return
         may_meet = np.count_nonzero((old[1:] != old[:-1]) & (self.lane[1:] == self.lane[:-1]))
         pairs = np.arange(2 * len(old))
         if chosen is not None:
@@ -168,6 +186,18 @@ class Terms(Form):
         self.values[slot][:, qubit >> 6] ^= flipped.view(np.uint64) << np.uint64(qubit & 63)
         if may_meet or not matrix.all():
             self._merge()
+
+    def _turn_pairs(self, matrix: Amplitudes, old: Indices) -> bool:
+        """If each lane's two terms differ in the bit `old` alone, they only trade amplitude."""
+        if not self._is_paired() or np.count_nonzero(old[::2] == old[1::2]):
+            return False
+        differences = self._differences()
+        if np.bitwise_count(differences).sum(dtype=np.intp) != len(differences):
+            return False
+        partners = self.amplitudes.reshape(-1, 2)[:, ::-1].ravel()
+        self.amplitudes = matrix[old, old] * self.amplitudes + matrix[old, 1 - old] * partners
+        self._take((np.abs(self.amplitudes) > NEGLIGIBLE).nonzero()[0])
+        return True
 
     def _framed(self, scope: Scope, slot: int) -> int:
         """The qubits of a slot that are in the frame in some lane of the scope."""

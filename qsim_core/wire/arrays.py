@@ -46,10 +46,8 @@ def read_amplitudes(data: bytes, *shape: int) -> Amplitudes:
 
 def check_norms(norms: NDArray[Any]) -> None:
     """NaN and infinity spread to the norm, and fail here too."""
-    check(
-        norms.min() > 1 - NORM_TOLERANCE and norms.max() < 1 + NORM_TOLERANCE,
-        "its amplitudes are not finite, or their norm is not 1",
-    )
+    near = np.count_nonzero(np.abs(norms - 1) < NORM_TOLERANCE)
+    check(near == norms.size, "its amplitudes are not finite, or their norm is not 1")
 
 
 def write_lanes(lanes: Lanes) -> bytes:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -203,16 +204,15 @@ def _read_branches(on: bytes, off: bytes, form: ClassForm) -> None:
         form.off = read_amplitudes(off, *shape)
     if not form.sites:
         form.off = None
-    weights = _weights(form.on, shape)
-    if form.sites:
-        weights += _weights(form.off, shape)
-    check_norms(weights.sum(axis=0))
-    if len(form.partition.empty):
-        check(weights.take(form.partition.empty).max() < 1e-16, "an empty class has an amplitude")
+    norms = _norms(form.on, shape, form.partition)
+    check_norms(norms + _norms(form.off, shape, form.partition) if form.sites else norms)
 
 
-def _weights(branch: Amplitudes | None, shape: tuple[int, ...]) -> Amplitudes:
+def _norms(branch: Amplitudes | None, shape: tuple[int, ...], partition: Partition) -> Any:
     check(branch is not None and branch.shape == shape, "its amplitudes are missing")
     assert branch is not None
-    weights: Amplitudes = np.einsum("bkl,bkl->kl", branch.conj(), branch).real
-    return weights
+    if len(partition.empty):
+        stray = branch.reshape(shape[0], -1).take(partition.empty, axis=1)
+        check(not np.count_nonzero(np.abs(stray) > 1e-8), "an empty class has an amplitude")
+    flat = branch.reshape(-1, shape[-1])
+    return np.einsum("al,al->l", flat.conj(), flat).real

@@ -38,6 +38,8 @@ class Mirror:
         self._table = table
         self._shared: dict[int, Form] = {}  # as the peer has them
         self._shared_live: dict[int, dict[int, Lanes]] = {}
+        # The registers that have arrived and passed every check since slots last changed.
+        self._checked: dict[bytes, list[Contents]] = {}
 
     def pack(self, registers: Sequence[Contents], message: state_pb2.HandOver) -> None:
         """Describe released registers, which must span the same lanes."""
@@ -53,6 +55,7 @@ class Mirror:
                     numbers[world.home[slot].number] = None
         for number in [number for number in numbers if number not in world.factors]:
             message.dropped.append(number)
+            self._checked.clear()
             # If it was absorbed into a private factor, the peer's registers are now in that one.
             moved = filter(None, map(world.home.get, self._shared_live[number]))
             numbers.update(dict.fromkeys(factor.number for factor in moved))
@@ -68,19 +71,29 @@ class Mirror:
         world = self._world
         if message.HasField("table"):
             self._table.accept(message.table)
-        for number in message.dropped:
+        for number in message.dropped[:]:
             check(number in self._shared, "it drops an unknown state")
             del self._shared[number], self._shared_live[number]
             world.remove(world.factors[number])
+            self._checked.clear()
         check(len(message.factors) <= MAX_FACTORS, "it has too many parts")
         seen = set()
-        for factor in message.factors:
+        for factor in message.factors[:]:
             check(factor.number not in seen, "it describes a state twice")
             seen.add(factor.number)
             self._read_factor(factor)
         # Blank registers make this end create factors, which a peer might never drop.
         check(len(self._shared) <= MAX_FACTORS, "it has too many parts")
-        return self._read_registers(message.pieces)
+        check(len(message.pieces) <= MAX_PIECES, "its registers are in too many pieces")
+        pieces = message.pieces[:]
+        if len(pieces) != 1:
+            return self._read_registers(pieces)
+        key = pieces[0].SerializeToString()
+        if key not in self._checked:
+            if len(self._checked) == MAX_REGISTERS:
+                self._checked.clear()
+            self._checked[key] = self._read_registers(pieces)
+        return self._checked[key]
 
     def check_kept(
         self, kept: Mapping[Register, Sequence[Piece]], arrivals: Sequence[Contents]
@@ -118,6 +131,7 @@ class Mirror:
             or form.widths is not old.widths
             or factor.live is not self._shared_live[factor.number]
         ):
+            self._checked.clear()
             for slot, width in form.widths.items():
                 live = factor.live[slot]
                 message.slots.add(
@@ -142,6 +156,7 @@ class Mirror:
             check(len(self._shared) < MAX_FACTORS, "it has too many parts")
             check(number % 2 != world.parity and number not in world.factors, "a number is taken")
         if message.slots or old is None:
+            self._checked.clear()
             widths, live = self._read_slots(message, old)
         else:
             widths, live = old.widths, self._shared_live[number]
@@ -176,7 +191,7 @@ class Mirror:
         world, batch = self._world, self._world.lanes
         check(0 < len(message.slots) <= MAX_SLOTS, "it has no slots, or too many")
         widths, live = {}, {}
-        for slot in message.slots:
+        for slot in message.slots[:]:
             number, width = slot.number, slot.width
             check(number != BLANK and 0 < width <= MAX_WIDTH, "a slot is out of range")
             check(old is None or old.widths.get(number, width) == width, "a slot changed width")
@@ -191,7 +206,6 @@ class Mirror:
         if not message:
             return []
         world = self._world
-        check(len(message) <= MAX_PIECES, "its registers are in too many pieces")
         widths = message[0].widths[:]
         check(0 < len(widths) <= MAX_REGISTERS, "it has no registers, or too many")
         pieces: list[list[Piece]] = [[] for _ in widths]

@@ -44,12 +44,12 @@ def read_sparse(
         form.amplitudes = read_amplitudes(message.amplitudes, len(form.lane))
         check_norms(np.bincount(form.lane, np.abs(form.amplitudes) ** 2)[form.lanes.ids])
     check(len(message.columns) <= len(widths), "it has more columns than slots")
-    for column in message.columns:
+    for column in message.columns[:]:
         _read_column(column, form)
     check(len(form.values) == len(widths), "a slot has no values")
     rewritten = message.columns or (old is not None and widths is not old.widths)
     if rewritten and len(form.lane) > form.lanes.count:
-        check(len(form.groups()[1]) == len(form.lane), "it lists a term twice")
+        check(not form.has_repeats(), "it lists a term twice")
     return form
 
 
