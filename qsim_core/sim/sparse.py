@@ -129,6 +129,7 @@ class SparseForm(Terms):
         if len(framed) > 2 and len(self.groups(ignoring=slot)[1]) == len(self.lane):
             self._measure_frame_at_random(scope, slot, dice)
             framed = []
+        check_size(8 * len(framed) * scope.order.count)  # a die for each qubit and lane
         for throw, qubit in enumerate(framed, 1):
             self._unframe_qubit(slot, qubit, self._inside(scope))
             if throw < len(framed):
@@ -160,6 +161,7 @@ class SparseForm(Terms):
     def _measure_frame_at_random(self, scope: Scope, slot: int, dice: Dice) -> None:
         """If the other slots tell all terms apart, none interfere: each outcome is a fair coin."""
         width, values = self.widths[slot], self.values[slot]
+        check_size(8 * width * scope.order.count)
         tosses = np.stack([dice.throw(1 + q, scope.lanes) < 0.5 for q in range(width)], axis=1)
         outcomes = bits.pack(tosses)[scope.lanes.rank[self.lane]]
         frame = self.frames[slot] * scope.lanes.mask[self.lane][:, None]

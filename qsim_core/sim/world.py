@@ -82,7 +82,9 @@ class World:
         """A new factor in the state zero; returns its slots."""
         slots = {self._new_number(): width for width in widths}
         form = SparseForm.zero(lanes, slots)
-        self.enter(Factor(self._new_number(), form, dict.fromkeys(slots, lanes)))
+        factor = Factor(self._new_number(), form, dict.fromkeys(slots, lanes))
+        self.enter(factor)
+        self.check_growth(factor)
         return list(slots)
 
     def adjoin(self, factor: Factor, lanes: Lanes, width: int) -> int:
