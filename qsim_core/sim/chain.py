@@ -82,4 +82,4 @@ def sample(
         frequency |= (outcome & chosen) << done
         plain |= (outcome & (chosen ^ ONE)) << qubit
         done += chosen
-    return plain | bits.deposit(frequency, transformed), rest
+    return plain | bits.deposit(frequency, transformed), rest if rest.imag.any() else rest.real

@@ -140,3 +140,15 @@ def test_fresh_test_rows_would_leak_more_than_the_real_rounds(shared_data, monke
 
     monkeypatch.setattr(HardenedRun, "challenge", with_fresh_rows)
     assert rows_exposed().low > 16
+
+
+def test_measuring_the_control_first_keeps_a_large_run_small():
+    class ControlFirst(bob_client.Attack):
+        def oracle(self, turn):
+            self.lab.measure(*turn.registers)
+            return turn.registers
+
+    bench = Bench(2, Coins(1))
+    alice = HardenedRun(bench.alice_lab, build_table(DATASET, Coins(1)), 4, 0, Coins(2))
+    bench.play(alice.play(), ControlFirst(bench.bob_lab, alice.shape, Coins(3)).play())
+    assert {type(factor.form) for factor in bench.world.factors.values()} == {RowsForm}
