@@ -119,9 +119,14 @@ class Knowledge:
         if not missing:
             return False
         precision, runs = passes.plan(list(missing.values()), self.top_precision, self.info)
-        self._run(
-            {q: times for q, times in zip(missing, runs, strict=True) if times}, precision, stage
-        )
+        affordable = {
+            query: min(
+                times, -((self._information[query] - self._most_information) >> 2 * precision)
+            )
+            for query, times in zip(missing, runs, strict=True)
+            if times
+        }
+        self._run(affordable, precision, stage)
         return True
 
     def prefer_decoys(self, items: Iterable[int] | None) -> None:

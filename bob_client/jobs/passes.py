@@ -12,18 +12,22 @@ from numpy.typing import NDArray
 
 from bob_client.info import Info
 
-_HAND_OVERS_IN_LANES = 3000  # the lanes whose arithmetic takes as long as a loop's hand-overs
+_HAND_OVERS_IN_LANES = 10_000  # the lanes whose arithmetic takes as long as a loop's hand-overs
 _LEAST_RUNS = 2  # Tails are heavy: one run leaves too much doubt to be worth a place in a pass.
+_FIRST_LOOK_LANES = 1500
 _MOST_FIRST_RUNS = 12
-_MOST_RUNS_EACH = 1000  # in one pass, to spare a budget of runs
+_MOST_RUNS_EACH = 2000  # in one pass, to spare a budget of runs
 _LEAST_PRECISION = 5
+# Needs are rough, so they are cut or padded by these factors at most, to fill one batch.
+_LEAST_SCALE = 0.5
+_MOST_SCALE = 1.5
 
 
 def first_look_runs(queries: int, precision: int, info: Info) -> int:
     """A narrow pass has room to spare, and a better first look prunes the next level."""
     if precision > info.address_qubits:
         return _LEAST_RUNS
-    room = min(_HAND_OVERS_IN_LANES // 2, info.max_lanes) // max(queries, 1)
+    room = min(_FIRST_LOOK_LANES, info.max_lanes) // max(queries, 1)
     return min(max(room, _LEAST_RUNS), _MOST_FIRST_RUNS)
 
 
@@ -38,25 +42,32 @@ def plan(missing: Sequence[float], top_precision: int, info: Info) -> tuple[int,
     for coarse in range(_LEAST_PRECISION, precision - 1):
         light = needs <= 4 * _LEAST_RUNS * 4**coarse
         if light.any() and not light.all():
-            split = _time(_runs(needs[light], coarse), coarse, info)
+            split = _time(_runs(needs[light], coarse, info), coarse, info)
             split += _quickest(needs[~light], top_precision, info)[1]
             if split < seconds:
                 precision, seconds, chosen = coarse, split, light
-    runs: list[int] = (_runs(needs, precision) * chosen).tolist()
-    return precision, runs
+    runs = np.zeros(len(needs), np.int64)
+    runs[chosen] = _runs(needs[chosen], precision, info)
+    return precision, runs.tolist()
 
 
 def _quickest(needs: NDArray[np.float64], top_precision: int, info: Info) -> tuple[int, float]:
     times = {
         precision: _time(runs, precision, info)
         for precision in range(min(_LEAST_PRECISION, top_precision), top_precision + 1)
-        if (runs := _runs(needs, precision)).max() <= _MOST_RUNS_EACH or precision == top_precision
+        if (runs := _runs(needs, precision, info)).max() <= _MOST_RUNS_EACH
+        or precision == top_precision
     }
     return min(times.items(), key=lambda choice: choice[1])
 
 
-def _runs(needs: NDArray[np.float64], precision: int) -> NDArray[np.int64]:
-    return np.ceil(needs / (1 << 2 * precision)).astype(np.int64).clip(min=_LEAST_RUNS)
+def _runs(needs: NDArray[np.float64], precision: int, info: Info) -> NDArray[np.int64]:
+    def scaled(scale: float) -> NDArray[np.int64]:
+        return np.ceil(scale * needs / (1 << 2 * precision)).astype(np.int64).clip(min=_LEAST_RUNS)
+
+    most = _MOST_SCALE if info.budget is None else 1.0
+    options = map(scaled, np.linspace(most, _LEAST_SCALE, 11))
+    return next((runs for runs in options if runs.sum() <= info.max_lanes), scaled(1.0))
 
 
 def _time(runs: NDArray[np.int64], precision: int, info: Info) -> float:
