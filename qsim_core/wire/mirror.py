@@ -183,6 +183,7 @@ class Mirror:
             factor = Factor(number, form, live)
             world.enter(factor)
         factor.form = form
+        world.check_growth(factor)
         self._remember(factor)
 
     def _read_slots(
@@ -237,7 +238,6 @@ class Mirror:
         ]
 
     def _remember(self, factor: Factor) -> None:
-        self._world.check_growth(factor)
         self._shared[factor.number] = factor.form.snapshot()
         self._shared_live[factor.number] = factor.live
         factor.changed = False
