@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test lint stubs
+.PHONY: demo test lint stubs bench
 
 demo: $(VENV)/.runtime
 	@$(BIN)/qppda demo
@@ -22,6 +22,10 @@ lint: $(VENV)/.dev
 stubs: $(VENV)/.dev
 	$(BIN)/python tools/generate_stubs.py
 
+# DATA is the folder with mushroom.dat and groceries.csv. ARGS=--help lists the other options.
+bench: $(VENV)/.bench
+	@$(BIN)/python benchmarks/speed.py $(if $(DATA),--data "$(DATA)") $(ARGS)
+
 $(VENV)/.created:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
 		{ echo "$(PYTHON) is not Python 3.11 or newer; name one, as in: make PYTHON=python3.12" >&2; exit 2; }
@@ -34,4 +38,8 @@ $(VENV)/.runtime: pyproject.toml constraints.txt $(VENV)/.created
 
 $(VENV)/.dev: pyproject.toml constraints.txt $(VENV)/.created
 	$(INSTALL) -e '.[dev]'
+	@touch $(VENV)/.runtime $@
+
+$(VENV)/.bench: pyproject.toml constraints.txt $(VENV)/.created
+	$(INSTALL) -e '.[bench]'
 	@touch $(VENV)/.runtime $@

@@ -12,7 +12,7 @@ from unittest.mock import patch
 
 import click
 import numpy as np
-from count import pairs_from_rows
+from suite.tables import Table
 
 import bob_client
 from alice_server import Alice, Dataset, read_dataset
@@ -91,7 +91,7 @@ def held_out_accuracy(times: np.ndarray, is_test: np.ndarray) -> float:
 @click.option("--repeats", default=1, type=click.IntRange(min=1), help="The best time counts.")
 def main(data: str, protocol: str, repeats: int) -> None:
     dataset = read_dataset(data)
-    itemsets = pairs_from_rows(dataset, 1000)
+    itemsets = Table.read(data).queries(1000)
     with (
         channel_process() as channel,
         alice_process(data, "--protocol", protocol) as plain,

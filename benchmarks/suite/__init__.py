@@ -1,0 +1,1 @@
+"""The parts of benchmarks/speed.py, and the helpers that the other scripts share."""

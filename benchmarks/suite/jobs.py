@@ -1,0 +1,23 @@
+"""Bob's jobs. Each runs in a process of its own, on a new connection, as a command would."""
+
+import bob_client
+
+
+def count(address, queries, precision, runs):
+    with bob_client.connect(address) as alice:
+        report = alice.count_many(queries, precision=precision, noise=0, runs=runs)
+    return {
+        **report.cost.to_dict(),
+        "intervals": [(result.count_low, result.count_high) for result in report.results],
+        "samples": report.results[0].samples,
+    }
+
+
+def mine(address, support, confidence):
+    with bob_client.connect(address) as alice:
+        found = alice.mine(support, confidence)
+    return {
+        **found.cost.to_dict(),
+        "itemsets": [itemset.items for itemset in found.itemsets],
+        "rules": [(rule.antecedent, rule.consequent) for rule in found.rules],
+    }

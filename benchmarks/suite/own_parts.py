@@ -1,0 +1,104 @@
+"""The parts that measure qppda alone."""
+
+import subprocess
+import sys
+import time
+from functools import partial
+
+from suite.bench import Case
+from suite.relay import slow_link
+
+ITEMS = 80
+FEW_ROWS, MANY_ROWS = 1 << 13, 1 << 20
+LINK_SECONDS = 0.05
+_SHORT_PRECISION = 4
+_ABOUT = 1.2  # how far past proportion "about ten times" may go
+_PEAKS = {"Alice": "alice_peak", "Bob": "peak"}
+
+
+def counts(bench):
+    table = bench.public_table("mushroom.dat")
+    one, many = bench.measure(bench.counting(table, 1), bench.counting(table, bench.batch))
+    bench.target("One count, mushroom", one.in_floors, "F", at_most=2)
+    bench.target(f"{bench.batch:,} counts, mushroom", many.in_floors, "F", at_most=10)
+
+
+def million(bench):
+    few, many = bench.measure(*(_batch(bench, rows) for rows in (FEW_ROWS, MANY_ROWS)))
+    work = f"{bench.batch:,} counts on 2^20 rows of {ITEMS} items"
+    bench.target(f"{work}, against 2^13 rows", many.seconds / few.seconds, "×", at_most=2)
+    for party, key in _PEAKS.items():
+        if peak := many.highest(key):
+            bench.target(f"{work}: {party}'s peak memory", peak, "MiB", at_most=1024)
+
+
+def groceries(bench):
+    table, name = bench.public_table("groceries.csv"), "Mining groceries.csv"
+
+    def run():
+        found = bench.job(name, "jobs.mine", table, support="1%", confidence=0.5)
+        itemsets = {frozenset(itemset) for itemset in found["itemsets"]}
+        rules = {(frozenset(left), frozenset(left + right)) for left, right in found["rules"]}
+        # With the right numbers of each and none false, none is missing.
+        bench.check(
+            "Groceries gives exactly its 333 itemsets and 15 rules",
+            (len(itemsets), len(rules)) == (333, 15)
+            and all(100 * table.count(itemset) >= table.rows for itemset in itemsets)
+            and all(both in itemsets for _, both in rules)
+            and all(2 * table.count(both) >= table.count(left) for left, both in rules),
+        )
+        return found
+
+    (mining,) = bench.measure(Case(name, run, most_repeats=3))
+    bench.target("Groceries at 1% support and 0.5 confidence", mining.in_floors, "F", at_most=150)
+
+
+def growth(bench):
+    table, lanes = bench.random_table(FEW_ROWS, ITEMS), bench.batch
+    steps = {
+        "rows": (10, _batch(bench, MANY_ROWS // 10), _batch(bench, MANY_ROWS)),
+        "lanes": (10, *(bench.counting(table, size) for size in (lanes * 4 // 10, lanes * 4))),
+        # T is a power of two.
+        "T": (8, *(bench.counting(table, lanes // 10, bench.precision + up) for up in (-1, 2))),
+    }
+    for what, (factor, *cases) in steps.items():
+        small, large = bench.measure(*cases)
+        work, bound = f"{factor} times the {what}", _ABOUT * factor
+        bench.target(f"{work}: time", large.seconds / small.seconds, "×", at_most=bound)
+        if small.highest("peak"):
+            worse = max(large.highest(key) / small.highest(key) for key in _PEAKS.values())
+            bench.target(f"{work}: memory, the worse party", worse, "×", at_most=bound)
+
+
+def startup(bench):
+    def python(*words):
+        start = time.perf_counter()
+        subprocess.run([sys.executable, "-c", *words], check=True, capture_output=True)
+        return {"seconds": time.perf_counter() - start}
+
+    bob = partial(python, "from bob_client.cli import main; main()", "--help")
+    imports = partial(python, "import grpc, numpy")
+    ours, theirs = bench.measure(Case("`bob --help`", bob), Case("Import grpc and numpy", imports))
+    work = "`bob --help`, against importing grpc and numpy"
+    bench.target(work, ours.seconds / theirs.seconds, "×", at_most=1)
+
+
+def link(bench):
+    table, precision = bench.random_table(FEW_ROWS, ITEMS), min(_SHORT_PRECISION, bench.precision)
+    route = partial(slow_link, round_trip=LINK_SECONDS)
+    near, far = bench.measure(
+        bench.counting(table, 1, precision),
+        bench.counting(table, 1, precision, route)._replace(most_repeats=1),
+    )
+    added = (far.seconds - near.seconds) / far.highest("round_trips")
+    bench.target("A 50 ms link: time added to each round trip", 1000 * added, "ms")
+    bench.link.append((f"1 count, t = {precision}", far, near.seconds, far.seconds, "measured"))
+    for lanes in (1, bench.batch):
+        (job,) = bench.measure(bench.counting(table, lanes))
+        slow = job.seconds + added * job.highest("round_trips")
+        work = f"{lanes:,} count{'s' * (lanes > 1)}, t = {bench.precision}"
+        bench.link.append((work, job, job.seconds, slow, "extrapolated"))
+
+
+def _batch(bench, rows):
+    return bench.counting(bench.random_table(rows, ITEMS), bench.batch)
