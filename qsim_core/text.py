@@ -28,6 +28,8 @@ _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u2060\u00ad\x1a"))
 _NOT_WESTERN = re.compile(
     r"[\0\ufffd]|[À-ÿ]{3}|[^\0-\x7f]{4}|[ÂÃ][\x80-¿]|â€|[A-Za-z][¹³¿±¾¥ƒ†‡ˆ‰‚]|[¹³¾¥£ƒˆ][a-z]"
     r"|[a-z][ŠŽŸŒ]"
+    # Central European and Turkish letters land on ones that are rare in the West, or misplaced.
+    r"|[ýÝþÞðÐšŠžŽ]|[ìùºª][a-z]|õ(?!e)|\b[èÈ](?!re|s\b)[a-z]|[aeiou]è[kn]|ø[íá]"
 )
 _QUOTED = re.compile(r'"[^"]*"')
 _DECLARED = re.compile(r'"?sep=(.)"?\s*')

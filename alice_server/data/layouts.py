@@ -17,6 +17,9 @@ _ORANGE_FLAGS = re.compile(r"(([cmiw]|class|meta|ignore|weight|\S+=\S+)( |$))*")
 _ORANGE_SKIPPED = frozenset({"m", "i", "w", "meta", "ignore", "weight"})
 _ORANGE_PREFIX = re.compile(r"([cmi][CDST]?|[CDST])#(.+)")
 _TOTAL = re.compile(r"(grand )?totals?:?|sum", re.IGNORECASE)
+_RULE = re.compile(r"[-=_+: ]*")
+_BRACKETED = re.compile(r"\(.*\)|\[.*\]")
+_ROWS_FOR_A_PATTERN = 5
 
 
 def labelled(dataset: Dataset, layout: str) -> Dataset:
@@ -41,12 +44,73 @@ def read_grid(grid: Grid, options: ReadingOptions, notes: list[str]) -> Dataset:
     if shape.baskets:
         if shape.header:
             notes.append(f"skipped the header: {listing(names)}")
+        if _has_footer(grid):
+            notes.append(f"skipped the footer on line {grid.lines[-1]}")
+            grid = grid.select(slice(-1))
         return read_basket_lines(grid, names, shape.header, options, notes)
     if not shape.header:
         notes.append(f"there is no header, so the columns are named c1 to c{len(names)}")
     elif len(grid) and (grid.widths == len(names) + 1).all() and grid.codes_at(len(names)).any():
         names = ["", *names]  # R writes no name above its row names
+    if shape.header and (kind := _second_header(grid)):
+        notes.append(f"skipped the {kind} on line {grid.lines[0]}")
+        grid = grid.select(slice(1, None))
+    if _has_footer(grid) and len(names) > 1:
+        notes.append(f"skipped the footer on line {grid.lines[-1]}")
+        grid = grid.select(slice(-1))
+    if shape.header and _is_trimmed(grid, names):
+        short = grid.lines[grid.widths < len(names)]
+        if options.format is None and not options.names_sales_columns:
+            raise InputError(
+                f"line {short[0]} has {grid.widths[grid.widths < len(names)][0]} cells and the "
+                f"table has {len(names)} columns; if empty last cells were cut off, give --format "
+                "table, onehot or sales; otherwise mend it, or give --format baskets"
+            )
+        notes.append(f"read the last cells of {plural(len(short), 'short line')} as empty")
+        return read_frame(frame_of(grid, names, trimmed=True), options, notes)
     return read_frame(frame_of(grid, names), options, notes)
+
+
+def _second_header(body: Grid) -> str | None:
+    """What the line under the header is, if it is no row: a ruled line, or the units."""
+    if len(body) < 2:
+        return None
+    first = body.row(0)
+    if all(map(_RULE.fullmatch, first)) and max(map(len, first)) >= 3:
+        return "ruled line"
+    below = body.select(slice(1, None))
+    if len(below) < _ROWS_FOR_A_PATTERN:
+        return None
+    above_numbers = False
+    for place, cell in enumerate(first):
+        if not cell:
+            continue
+        values = below.column(place, "").present
+        if cells.quantity(cell) is not None or cell in values:
+            return None
+        if values and all(cells.quantity(value) is not None for value in values[:500]):
+            above_numbers = True
+        elif len(values) > len(below) / 2 and not _BRACKETED.fullmatch(cell):
+            return None  # among names, a new word is no surprise
+    return "units" if above_numbers else None
+
+
+def _has_footer(grid: Grid) -> bool:
+    """A last line of a few words that never occur above, set apart by a blank line."""
+    if len(grid) <= _ROWS_FOR_A_PATTERN:
+        return False
+    text, *rest = grid.row(-1)
+    steps = np.diff(grid.lines[-_ROWS_FOR_A_PATTERN:])
+    if any(rest) or " " not in text or steps[-1] == 1 or (steps[:-1] > 1).any():
+        return False
+    return bool(np.count_nonzero(grid.codes == grid.codes[grid.starts[-1]]) == 1)
+
+
+def _is_trimmed(body: Grid, names: list[str]) -> bool:
+    """Several short lines, and none that ends in an empty cell: some exports cut those off."""
+    if not names[-1] or np.count_nonzero(body.widths < len(names)) < 2:
+        return False
+    return bool(body.codes[body.starts + body.widths - 1].all())
 
 
 def _below_header(grid: Grid, notes: list[str]) -> Grid:
@@ -89,13 +153,13 @@ def read_basket_lines(
     return labelled(baskets.read_baskets(grid, skipped, notes), "baskets")
 
 
-def frame_of(grid: Grid, names: list[str]) -> Frame:
+def frame_of(grid: Grid, names: list[str], trimmed: bool = False) -> Frame:
     if not len(grid):
         raise InputError("the table holds no values; add rows below its header")
     needed = max((place + 1 for place, name in enumerate(names) if name), default=0)
     for index in np.flatnonzero((grid.widths < needed) | (grid.widths > len(names))).tolist():
         row = grid.row(index)
-        if len(row) < needed or any(row[len(names) :]):
+        if (len(row) < needed and not trimmed) or any(row[len(names) :]):
             raise InputError(
                 f"line {grid.lines[index]} has {len(row)} cells and the table has {len(names)} "
                 "columns; mend it, or give --format baskets"

@@ -9,6 +9,9 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import takewhile
+
+import numpy as np
 
 from alice_server.data import cells
 from alice_server.data.grid import Grid, listing
@@ -159,7 +162,7 @@ def find_shape(grid: Grid, options: ReadingOptions, notes: list[str]) -> Shape:
         if _Evidence(rows).is_headed_table:
             return Shape(baskets=False, header=True)
     if not (titles and _Evidence(rows[titles:]).names_positions):
-        titles = _count_basket_titles(grid, rows)
+        titles = _count_basket_titles(grid, rows, bool(options.header))
     seen = _Evidence(rows[titles:])
     if options.format not in (None, "baskets") or options.names_sales_columns:
         header = seen.could_be_header or not seen.body
@@ -192,17 +195,29 @@ def _count_titles(rows: list[list[str]]) -> int:
     return count if all(map(text.isdisjoint, rows[count:])) else 0
 
 
-def _count_basket_titles(grid: Grid, rows: list[list[str]]) -> int:
+def _count_basket_titles(grid: Grid, rows: list[list[str]], header: bool) -> int:
     """A title looks like a basket, so it must be a comment or stand apart from the rest."""
     count = 0
     while count < len(rows) - 1 and re.match(r"#(\s|$)", rows[count][0]):
         count += 1
     if count or len(grid) < _FEW_ROWS:
         return count
-    first, second, third, fourth = grid.lines[:4].tolist()
-    apart = second - first > 1 and fourth - third == third - second == 1
-    alone = len(_trimmed(rows[0])) == 1 and not any(rows[0][0] in row for row in rows[1:])
-    return int(apart and alone)
+    lone = _count_lone_lines(rows)
+    steps = np.diff(grid.lines[: lone + 3]).tolist()
+    for count in range(lone, 0, -1):
+        if steps[count - 1] > 1 and steps[count : count + 2] == [1, 1]:
+            return count
+    # --header skips one line, so it must take the rest of a longer title with it.
+    worded = len(list(takewhile(lambda row: " " in row[0], rows[:lone])))
+    return max(0, worded - 1) if header else 0
+
+
+def _count_lone_lines(rows: list[list[str]]) -> int:
+    """Leading lines of one cell, whose text never recurs, above baskets whose items do."""
+    uses = Counter(cell for row in rows for cell in row)
+    top = rows[: min(_MOST_TITLE_LINES, len(rows) - _FEW_ROWS + 1)]
+    lone = len(list(takewhile(lambda row: len(_trimmed(row)) == uses[row[0]] == 1, top)))
+    return lone if lone < len(top) else min(lone, 1)
 
 
 def _is_table(seen: _Evidence, options: ReadingOptions, notes: list[str]) -> bool:
@@ -227,9 +242,22 @@ def _is_table(seen: _Evidence, options: ReadingOptions, notes: list[str]) -> boo
     )
 
 
+def _names_a_column(name: str) -> bool:
+    word = cells.letters(name)
+    patterns = (cells.ITEM_NAME, cells.BASKET_NAME)
+    return cells.names_identifier(name) or any(pattern.fullmatch(word) for pattern in patterns)
+
+
 def _baskets_have_header(seen: _Evidence, notes: list[str]) -> bool:
     if seen.names_positions:
         return True
+    if not seen.body:
+        if any(map(_names_a_column, seen.names)):
+            raise InputError(
+                f"the only line ({listing(seen.names)}) may be a header with no rows; "
+                "add the rows, or give --no-header if it is a basket"
+            )
+        notes.append("read the only line as a basket; if it is a header, the rows are missing")
     if not seen.names_are_new or len(seen.body) < _FEW_ROWS - 1:
         return False
     # The share of cells seen once estimates how often a basket's item is new (Good-Turing).
@@ -240,6 +268,11 @@ def _baskets_have_header(seen: _Evidence, notes: list[str]) -> bool:
         raise InputError(
             f"the first line ({listing(seen.names)}) may be a header or a basket; "
             "give --header or --no-header, and --format table if the lines are not baskets"
+        )
+    if chance < 0.05 and any(" " in name for name in seen.names):
+        raise InputError(
+            f"the first line ({listing(seen.names)}) may be a title or a basket; "
+            "give --header to skip it, or --no-header"
         )
     notes.append(f"read the first line ({listing(seen.names)}) as a basket; --header skips it")
     return False

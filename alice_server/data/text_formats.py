@@ -8,7 +8,7 @@ from typing import IO
 import arff
 import numpy as np
 
-from alice_server.data import cells, layouts
+from alice_server.data import baskets, cells, layouts
 from alice_server.data.dataset import Dataset
 from alice_server.data.grid import Frame, Grid
 from alice_server.data.objects import cell_text
@@ -21,11 +21,13 @@ _FIMI_LINE = re.compile(r"[0-9\s\x1a]*")
 _FIMI_COMMENTS = ("#", "%", "@")
 _SPMF_NAME = re.compile(r"@ITEM=([0-9]+)=(.*)")
 _OTHER_LANGUAGE = re.compile(r'\s*(<\?xml|<!doctype|<html|\[\s*[\[{]|\{\s*")', re.IGNORECASE)
+_BRACKETED_LIST = re.compile(r"[\[{][^\[\]{}:]*[\]}]")
 _DELIMITER_NAMES = {sign: name for name, sign in text.DELIMITERS.items()}
 
 
 def read_text(file: IO[bytes], suffix: str, options: ReadingOptions, notes: list[str]) -> Dataset:
-    lines, encoding = text.decode(file, options.encoding, "give --encoding, or save it as UTF-8")
+    advice = "give --encoding (cp1250 is Central European, cp1251 Cyrillic), or save it as UTF-8"
+    lines, encoding = text.decode(file, options.encoding, advice)
     if encoding == text.GUESSED_ENCODING and not options.encoding:
         notes.append("not UTF-8, so read as Windows-1252; if names look wrong, give --encoding")
     head, lines = text.peek(lines)
@@ -39,6 +41,9 @@ def read_text(file: IO[bytes], suffix: str, options: ReadingOptions, notes: list
         names = [f"c{place + 1}" for place in range(grid.widths.max())]
         dataset = layouts.read_basket_lines(grid, names, False, options, notes)
         origin = {"layout": "fimi", **origin}
+    elif content and all(map(_BRACKETED_LIST.fullmatch, content)) and _is_plain(options):
+        grid = Grid.from_records(((n, [line.strip()]) for n, line in enumerate(lines, 1)), notes)
+        dataset = layouts.labelled(baskets.read_lists(grid.column(0, "c1"), notes), "baskets")
     else:
         if not options.format and _OTHER_LANGUAGE.match("".join(content[:3])):
             raise InputError("this looks like JSON, XML or a web page; export the data as CSV")
@@ -55,6 +60,12 @@ def read_text(file: IO[bytes], suffix: str, options: ReadingOptions, notes: list
         dataset = layouts.read_grid(Grid.from_records(records, notes), options, notes)
         origin["delimiter"] = _DELIMITER_NAMES.get(delimiter, delimiter)
     return replace(dataset, origin={**dataset.origin, **origin})
+
+
+def _is_plain(options: ReadingOptions) -> bool:
+    """Whether no flag says that the lines have columns."""
+    columns = options.names_sales_columns or options.drop_columns or options.delimiter
+    return options.format in (None, "baskets") and not options.header and not columns
 
 
 def _declares_relation(content: list[str]) -> bool:
