@@ -59,6 +59,8 @@ def connect(
     retries: int = DEFAULT_RETRIES,
     seed: int | None = None,
     traps: float = 0.0,
+    workers: int | None = None,
+    scheduler: str | None = None,
 ) -> Connection:
     """Connect to a daemon at "HOST:PORT", or to an Alice in this process. Use it in a `with`.
 
@@ -66,17 +68,48 @@ def connect(
     `channel` names the sealed channel that Bob trusts, if Alice uses one.
     A seed makes Bob's choices repeat, and gives up their secrecy. `traps` is the share of
     counting runs that are traps for a dishonest Alice; she charges for them like any other.
+    Large jobs are shared among `workers` local processes, or the workers of the Dask `scheduler`.
+    Each connects to Alice by itself, and sees the queries.
     """
     traps = checked_traps(traps)
     coins = Coins(
         None if seed is None else SeedSequence([whole_number("seed", seed, 0), _BOB_STREAM])
     )
-    open_link = partial(_open_link, address_or_alice, tls)
     if isinstance(channel, str):
         Address.parse(channel)
+    retries = whole_number("retries", retries, 0)
+    is_shared = scheduler is not None or (
+        workers is not None and whole_number("workers", workers, 1) > 1
+    )
+    if is_shared and not (isinstance(address_or_alice, str) and isinstance(channel, str | None)):
+        raise InputError(
+            'workers cannot reach a party in this process; give "HOST:PORT", or use no workers'
+        )
+    line = _open_line(address_or_alice, tls, channel, retries, coins.spawn())
+    if not is_shared:
+        return Connection(Runner(line, coins, traps))
+    from bob_client.crew import Crew
+    from qsim_core.executor import open_executor
+
+    folder = None if tls is None else os.path.abspath(tls)
+    open_line = partial(_open_line, address_or_alice, folder, channel, retries, Coins())
+    try:
+        crew = Crew(partial(open_executor, workers, scheduler, retries), open_line)
+    except BaseException:
+        line.close()
+        raise
+    return Connection(Runner(line, coins, traps, crew))
+
+
+def _open_line(
+    address_or_alice: str | Host,
+    tls: str | os.PathLike[str] | None,
+    channel: str | Host | None,
+    retries: int,
+    coins: Coins,
+) -> Line:
     open_channel = None if channel is None else partial(ChannelLine, channel, tls)
-    line = Line(open_link, coins.spawn(), whole_number("retries", retries, 0), open_channel)
-    return Connection(Runner(line, coins, traps))
+    return Line(partial(_open_link, address_or_alice, tls), coins, retries, open_channel)
 
 
 def _open_link(address_or_alice: str | Host, tls: str | os.PathLike[str] | None) -> Link:

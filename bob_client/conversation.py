@@ -47,7 +47,7 @@ class Conversation:
         self, link: Link, coins: Coins, traffic: Traffic, open_channel: OpenChannel | None = None
     ) -> None:
         self._link = link
-        self._coins = coins
+        self.coins = coins
         self._traffic = traffic
         self._table = SharedTable()
         self._open_channel = open_channel
@@ -124,7 +124,7 @@ class Conversation:
                     "Alice serves only through a sealed channel, whose host sees your queries; "
                     f"if you trust it, pass --channel {plain(self.info.channel[:300])}"
                 )
-            return StatevectorCarrier(self._exchange, start, self._table, self._coins)
+            return StatevectorCarrier(self._exchange, start, self._table, self.coins)
         if self.info.channel is None:
             raise RefusedError(
                 "Alice uses no sealed channel, so a modified Alice could see which rows your "

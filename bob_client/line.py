@@ -58,12 +58,17 @@ class Line:
         control_qubits: int,
         make_run: Callable[[Lab, Shape], BobRun[Result]],
         progress: Callable[[float], None] | None = None,
+        coins: Coins | None = None,
     ) -> Result:
-        """Run one batch. If it is cut short, all of it is run again, with fresh secrets."""
+        """Run one batch. If it is cut short, all of it is run again, with fresh secrets.
+
+        Given `coins`, its measurements do not depend on what this line has played before.
+        """
         furthest = 0.0
 
         def attempt(conversation: Conversation) -> Result:
             done = 0.0
+            conversation.coins = coins or conversation.coins
 
             def advance(more: float) -> None:
                 nonlocal done, furthest

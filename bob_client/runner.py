@@ -3,21 +3,20 @@
 from __future__ import annotations
 
 import logging
+import math
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from bob_client.batch import Batch, Order, watched
 from bob_client.info import Info
 from bob_client.line import Line
-from bob_client.protocol.counting import CountingRun, patterns_of
 from bob_client.protocol.decoys import Decoys
-from bob_client.protocol.noise import draw_strategy, with_traps
 from bob_client.protocol.run import BobRun
-from bob_client.protocol.traps import TrappedRun, draw_traps
-from bob_client.protocol.watch import Allowance, Watch, false_alarm_shares
+from bob_client.protocol.traps import draw_traps
+from bob_client.protocol.watch import false_alarm_shares
 from bob_client.query import Conjunction
 from qsim_core.coins import Coins
 from qsim_core.errors import RefusedError
@@ -26,22 +25,22 @@ from qsim_core.sim.bits import word_count
 from qsim_core.sim.form import MAX_STATE_BYTES
 from qsim_core.turns import Shape
 
+if TYPE_CHECKING:
+    from bob_client.crew import Crew
+
 Result = TypeVar("Result")
 
 _MOST_LANES = 1 << 14
 _MOST_STRATEGY_ENTRIES = 1 << 25
-
-
-class Batch(NamedTuple):
-    """The finished runs of the queries from `start` on, as [run, copy]."""
-
-    start: int
-    outcomes: NDArray[np.int64]
-    flags: NDArray[np.bool_]
+_SEEDED_LANES = 1 << 10
+_LEAST_SHARED_LANES = 64  # A smaller batch is nearly all round trips.
 
 
 class Runner:
-    def __init__(self, line: Line, coins: Coins, traps: float = 0.0) -> None:
+    def __init__(
+        self, line: Line, coins: Coins, traps: float = 0.0, crew: Crew | None = None
+    ) -> None:
+        self._crew = crew
         self.line = line
         self.traffic = line.traffic
         self.coins = coins
@@ -70,20 +69,40 @@ class Runner:
                 f"Alice allows {self.info.max_precision}; lower --precision or --noise"
             )
         functions = [(query, *self.decoys.of(query, noise)) for query in conjunctions]
-        start = 0
+        width, start = self._width(len(functions)), 0
+
+        def orders() -> Iterator[Order]:
+            """Up to the end of the budget, counting batches that Alice has not yet charged."""
+            nonlocal start
+            left = None
+            while start < len(functions) and left != 0:
+                if (now := self.line.refresh().runs_left) is not None:
+                    left = now if left is None else min(left, now)
+                # With none left, let Alice refuse.
+                most = self._lanes_that_fit(functions, start, qubits, min(width, left or width))
+                runs, traps = self._runs_and_traps(len(functions) - start, most, left)
+                order = Order(
+                    start,
+                    runs,
+                    traps,
+                    functions[start : start + max(1, runs)],
+                    None if shifted is None else shifted[start : start + runs],
+                    precision,
+                    noise,
+                    next(self._false_alarms),
+                    self.coins.spawn(),
+                )
+                start += runs
+                left = None if left is None else max(0, left - runs - traps)
+                yield order
+
         while start < len(functions):
-            runs, traps = self._next_batch(functions, start, qubits)
-            chosen = functions[start : start + runs]
-            shifts = None if shifted is None else shifted[start : start + len(chosen)]
-            make_run = partial(self._counting_run, chosen, shifts, precision, noise)
-            if self._trap_rate:
-                models = chosen or [functions[start]]
-                make_run = partial(self._trapped_run, models, runs, shifts, precision, noise)
-            advance = None if progress is None else _scaled(progress, runs / (runs + traps))
-            readings = self.play(runs + traps, qubits, make_run, advance)
-            if runs:
-                yield Batch(start, *readings)
-            start += runs
+            if self._crew is None or len(functions) - start <= width:
+                batches: Iterator[Batch] = (order.play(self.line, progress) for order in orders())
+            else:
+                at_once = max(1, self.info.max_lanes // width)
+                batches = self._crew.play(orders(), at_once, self.line, progress)
+            yield from (batch for batch in batches if len(batch.outcomes))
 
     def play(
         self,
@@ -93,59 +112,30 @@ class Runner:
         progress: Callable[[float], None] | None = None,
     ) -> Result:
         """Run one batch, with limits on Alice's tests."""
-
-        def watched(lab: Lab, shape: Shape) -> BobRun[Result]:
-            run, declared = make_run(lab, shape), self.info.test_probability
-            allowance = Allowance.of(declared, lanes, shape.loops + 1, next(self._false_alarms))
-            run.on_repeat = Watch(allowance).note
-            return run
-
-        return self.line.play(lanes, control_qubits, watched, progress)
+        make_run = watched(make_run, self.line, next(self._false_alarms))
+        return self.line.play(lanes, control_qubits, make_run, progress, self.coins.spawn())
 
     def close(self) -> None:
-        self.line.close()
+        try:
+            if self._crew is not None:
+                self._crew.close()
+        finally:
+            self.line.close()
 
-    def _counting_run(
-        self,
-        functions: Sequence[Sequence[Conjunction]],
-        shifted: NDArray[np.bool_] | None,
-        precision: int,
-        noise: int,
-        lab: Lab,
-        shape: Shape,
-    ) -> CountingRun:
-        strategy = draw_strategy(precision, noise, len(functions), self.coins)
-        return CountingRun(lab, shape, patterns_of(functions, shape), strategy, shifted)
+    def _width(self, runs: int) -> int:
+        """The most lanes in a batch. Seeded samples depend on it, so then no crew changes it."""
+        most = min(self.info.max_lanes, _MOST_LANES)
+        if self.coins.is_seeded:
+            return min(most, _SEEDED_LANES)
+        if self._crew is None:
+            return most
+        share = math.ceil(runs / (1 - self._trap_rate) / self._crew.size)
+        allowed = max(1, self.info.max_lanes // self._crew.size)
+        return min(most, allowed, max(share, _LEAST_SHARED_LANES))
 
-    def _trapped_run(
-        self,
-        functions: Sequence[Sequence[Conjunction]],
-        runs: int,
-        shifted: NDArray[np.bool_] | None,
-        precision: int,
-        noise: int,
-        lab: Lab,
-        shape: Shape,
-    ) -> CountingRun:
-        """The lanes beyond `runs` are traps. Each borrows the functions of some real run."""
-        lanes = lab.lanes.total
-        traps = self.coins.permutation(lanes) >= runs
-        model = self.coins.below(len(functions), lanes)
-        model[~traps] = np.arange(runs)
-        patterns = patterns_of([functions[place] for place in model.tolist()], shape)
-        strategy = draw_strategy(precision, noise, lanes, self.coins)
-        shifts = shifted[model] & ~traps if shifted is not None and runs else None
-        return TrappedRun(
-            lab, shape, patterns, with_traps(strategy, traps, noise, self.coins), shifts
-        )
-
-    def _next_batch(
-        self, functions: Sequence[Sequence[Conjunction]], start: int, qubits: int
-    ) -> tuple[int, int]:
-        """Its real runs and its traps. Traps get only the budget that the real runs leave."""
-        most, waiting = self._lanes_that_fit(functions, start, qubits), len(functions) - start
+    def _runs_and_traps(self, waiting: int, most: int, left: int | None) -> tuple[int, int]:
+        """Of the next batch. Traps get only the budget that the real runs leave."""
         runs, traps = draw_traps(self._trap_rate, waiting, most, self.coins)
-        left = self.info.runs_left
         if left is None or traps <= (spare := max(0, left - waiting)):
             return runs, traps
         if not self._has_warned_of_traps:
@@ -156,14 +146,12 @@ class Runner:
         return min(waiting, most - spare), spare
 
     def _lanes_that_fit(
-        self, functions: Sequence[Sequence[Conjunction]], start: int, qubits: int
+        self, functions: Sequence[Sequence[Conjunction]], start: int, qubits: int, most: int
     ) -> int:
         """Each distinct function costs a bit for each row, and each lane a few data words."""
-        info = self.line.refresh()
+        info = self.info
         most = min(
-            info.max_lanes,
-            info.runs_left or info.max_lanes,  # With none left, let Alice refuse.
-            _MOST_LANES,
+            most,
             max(1, _MOST_STRATEGY_ENTRIES >> qubits),
             max(1, MAX_STATE_BYTES // (16 * 8 * (word_count(info.data_qubits) + 8))),
         )
@@ -174,7 +162,3 @@ class Runner:
             if len(distinct) > most_masks:
                 return count
         return most
-
-
-def _scaled(progress: Callable[[float], None], factor: float) -> Callable[[float], None]:
-    return lambda done: progress(done * factor)

@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from alice_server.cli.reading_options import reading_options
-from bob_client.cli.options import json_option
+from bob_client.cli.options import executor_options, json_option
 from bob_client.settings import DEFAULT_PRECISION, MAX_NOISE, MAX_TRAPS
 from qsim_core.errors import InputError
 
@@ -73,6 +73,7 @@ def _list_attacks(context: click.Context, _: click.Parameter, wanted: bool) -> N
 @click.option(
     "--seed", type=click.IntRange(min=0), metavar="S", help="Make the results repeat exactly."
 )
+@executor_options("one for each core, if the work is long enough")
 @reading_options
 @json_option
 def attack(
@@ -102,8 +103,9 @@ def attack(
         )
     trial = {
         key: options.pop(key)
-        for key in ("runs", "precision", "test_probability", "protocol", "seed")
+        for key in ("runs", "precision", "test_probability", "protocol", "seed", "scheduler")
     }
+    trial["workers"] = options.pop("workers") or "auto"
     dataset = read_dataset(data, **options)
     if name in ATTACKS:
         with progress_bar(name, 1) as advance:

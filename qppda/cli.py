@@ -4,6 +4,7 @@ from pathlib import Path
 
 import click
 
+from bob_client.cli.options import executor_options
 from qppda.attack_command import attack
 from qppda.channel.command import channel, channel_health
 from qsim_core import console
@@ -91,11 +92,20 @@ def sample(path: Path) -> None:
     metavar="FILE",
     help="Measure on this table instead of a generated one.",
 )
-def reproduce(out: Path, seed: int | None, quick: bool, data: Path | None) -> None:
+@executor_options("one for each core")
+def reproduce(
+    out: Path,
+    seed: int | None,
+    quick: bool,
+    data: Path | None,
+    workers: int | None,
+    scheduler: str | None,
+) -> None:
     """Measure the paper's claims, and give each a verdict. Takes a few minutes."""
     from qppda.reproduce import command, setting
 
-    command.reproduce(out, data, setting.QUICK if quick else setting.FULL, seed)
+    scale = setting.QUICK if quick else setting.FULL
+    command.reproduce(out, data, scale, seed, workers or "auto", scheduler)
 
 
 qppda.add_command(attack)

@@ -18,6 +18,10 @@ class Coins:
             _secure_words if self._sequence is None else np.random.PCG64(self._sequence).random_raw
         )
 
+    @property
+    def is_seeded(self) -> bool:
+        return self._sequence is not None
+
     def spawn(self) -> Coins:
         """An independent source, so that one user's draws do not shift another's."""
         return Coins(None if self._sequence is None else self._sequence.spawn(1)[0])

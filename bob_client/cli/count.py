@@ -4,7 +4,13 @@ from typing import BinaryIO
 
 import click
 
-from bob_client.cli.options import Server, json_option, noise_option, server_options, traps_option
+from bob_client.cli.options import (
+    Server,
+    job_server_options,
+    json_option,
+    noise_option,
+    traps_option,
+)
 from bob_client.cli.output import print_cost, print_json, print_table, progress_bar
 from bob_client.cli.query_file import read_itemsets
 from bob_client.query import Query
@@ -44,7 +50,7 @@ from bob_client.settings import DEFAULT_PRECISION, DEFAULT_RUNS
 )
 @noise_option
 @traps_option
-@server_options
+@job_server_options
 @json_option
 def count(
     items: tuple[str, ...],

@@ -9,7 +9,13 @@ import click
 
 from bob_client.cli.long_job import long_job_options, run_long_job
 from bob_client.cli.mine_output import check_destinations, show_mining
-from bob_client.cli.options import Server, json_option, noise_option, server_options, traps_option
+from bob_client.cli.options import (
+    Server,
+    job_server_options,
+    json_option,
+    noise_option,
+    traps_option,
+)
 from bob_client.mining.request import checked_support
 from bob_client.mining.results import METRICS
 from bob_client.settings import DEFAULT_MAX_CANDIDATES, DEFAULT_MAX_RULES, DEFAULT_MIN_CONFIDENCE
@@ -69,7 +75,7 @@ def _number_option(flag: str, text: str, default: int | None = None) -> Callable
 @long_job_options
 @noise_option
 @traps_option
-@server_options
+@job_server_options
 @json_option
 def mine(
     server: Server,

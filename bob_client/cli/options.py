@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -26,6 +26,8 @@ class Server:
     channel: str | None
     retries: int
     seed: int | None
+    workers: int | None = None
+    scheduler: str | None = None
 
     def connect(self, traps: float = 0.0) -> Connection:
         from bob_client.connection import connect
@@ -37,6 +39,8 @@ class Server:
             retries=self.retries,
             seed=self.seed,
             traps=traps,
+            workers=self.workers,
+            scheduler=self.scheduler,
         )
         if self.seed is not None:
             note("--seed makes Bob's choices repeat, and gives up their secrecy.")
@@ -85,6 +89,36 @@ def server_options(command: Callable[..., None]) -> Callable[..., None]:
         command(server=Server(server, tls, channel, retries, seed), **others)
 
     return with_server
+
+
+def executor_options(default: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Add `workers` and `scheduler`. `default` tells what happens without them."""
+    workers = click.option(
+        "--workers",
+        type=click.IntRange(min=1),
+        metavar="N",
+        help=f"Share the batches among N processes. By default {default}.",
+    )
+    scheduler = click.option(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="Use the workers of this Dask scheduler instead. They and it see the work.",
+    )
+    return lambda command: workers(scheduler(command))
+
+
+def job_server_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Like `server_options`, for a job that workers can share."""
+
+    @server_options
+    @executor_options("1: this process")
+    @functools.wraps(command)
+    def with_workers(
+        server: Server, workers: int | None, scheduler: str | None, **others: Any
+    ) -> None:
+        command(server=replace(server, workers=workers, scheduler=scheduler), **others)
+
+    return with_workers
 
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")

@@ -7,7 +7,13 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from bob_client.cli.long_job import long_job_options, run_long_job
-from bob_client.cli.options import Server, json_option, noise_option, server_options, traps_option
+from bob_client.cli.options import (
+    Server,
+    job_server_options,
+    json_option,
+    noise_option,
+    traps_option,
+)
 from bob_client.cli.output import print_cost, print_json
 from bob_client.settings import DEFAULT_MAX_CANDIDATES
 from qsim_core.console import note
@@ -56,7 +62,7 @@ if TYPE_CHECKING:
 @long_job_options
 @noise_option
 @traps_option
-@server_options
+@job_server_options
 @json_option
 @click.option("--dot", "as_dot", is_flag=True, help="Print Graphviz DOT.")
 def tree(

@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from alice_server.data import Dataset
 from alice_server.protocol.database import build_table
-from alice_server.protocol.run import checked_test_probability
+from alice_server.protocol.run import AliceRun, checked_test_probability
 from alice_server.protocol.variants import run_class
 from bob_client.protocol.counting import patterns_of
 from bob_client.protocol.decoys import Decoys
@@ -32,8 +33,10 @@ from qppda.lab.intervals import Measured, proportion
 from qppda.lab.suspects import Suspects
 from qsim_core.coins import Coins
 from qsim_core.errors import CheatingError, InputError
+from qsim_core.executor import Workers, open_executor
 from qsim_core.sim.bits import Flags
 from qsim_core.sim.lanes import Lanes
+from qsim_core.sim.table import Table
 
 _HIGHEST_PRECISION = 14
 _MOST_LANES = 256
@@ -70,16 +73,18 @@ def run_alice_attack(
     protocol: str = "paper",
     seed: int | None = None,
     progress: Callable[[float], None] | None = None,
+    workers: Workers = None,
+    scheduler: str | None = None,
 ) -> AliceAttackReport:
     """Every run is judged as a job of its own, with its own itemset, decoys, traps and limits.
 
     `progress` is called with the share of the job done since its last call.
+    Batches run in this process, or in `workers` local ones ("auto": one a core, if the work is
+    long), or on the Dask `scheduler`. A seeded result is the same in each case.
     """
     if name not in ALICE_ATTACKS:
         raise InputError(f"Alice has no attack {name!r}; choose from {', '.join(ALICE_ATTACKS)}")
-    kind = ALICE_ATTACKS[name]
-    # An attack replaces the same few steps of either protocol's honest run.
-    kind = type(kind.__name__, (kind, run_class(protocol)), {})
+    kind, honest = ALICE_ATTACKS[name], run_class(protocol)
     runs = kind.usual_runs if runs is None else whole_number("runs", runs, 1)
     whole_number("precision", precision, 1, _HIGHEST_PRECISION)
     qubits = precision + whole_number("noise", noise, 0, MAX_NOISE)
@@ -90,23 +95,44 @@ def run_alice_attack(
     most_lanes = min(_MOST_LANES, _BATCH_BYTES // (16 * len(suspects.odds)))
     width = max(1, int(most_lanes * (1 - traps)))
     named = caught = 0
-    for start in range(0, runs, width):
-        own, count = coins.spawn(), min(width, runs - start)
-        sizes = [sum(draw_traps(traps, 1, 1024, own)) for _ in range(count)]
-        bench = Bench(sum(sizes), own)
-        alice = kind(bench.alice_lab, table, qubits, test_probability, own.spawn())
-        alice.suspect(suspects, noise)
-        jobs = _Jobs(alice, sizes, suspects.draw(count, own))
-        jobs.play(bench, noise, traps > 0, own.spawn())
-        named, caught = named + jobs.named(), caught + len(jobs.guesses_when_stopped)
-        if progress is not None:
-            progress(count / runs)
+    counts = [min(width, runs - start) for start in range(0, runs, width)]
+    batch = partial(_run_batch, kind, honest, table, suspects, qubits, noise, test_probability)
+    with open_executor(workers, scheduler) as executor:
+        results = executor.map([partial(batch, traps, count, coins.spawn()) for count in counts])
+        for count, (more_named, more_caught) in zip(counts, results, strict=True):
+            named, caught = named + more_named, caught + more_caught
+            if progress is not None:
+                progress(count / runs)
     named_share, caught_share = proportion(named, runs), proportion(caught, runs)
     assert named_share is not None
     assert caught_share is not None
     return AliceAttackReport(
         noise, traps, runs, named, caught, named_share, caught_share, float(suspects.odds.max())
     )
+
+
+def _run_batch(
+    kind: type[AliceAttack],
+    honest: type[AliceRun],
+    table: Table,
+    suspects: Suspects,
+    qubits: int,
+    noise: int,
+    test_probability: float,
+    traps: float,
+    count: int,
+    coins: Coins,
+) -> tuple[int, int]:
+    """Of `count` runs: in how many she named the itemset, and in how many she was caught."""
+    # An attack replaces the same few steps of either protocol's honest run.
+    kind = type(kind.__name__, (kind, honest), {})
+    sizes = [sum(draw_traps(traps, 1, 1024, coins)) for _ in range(count)]
+    bench = Bench(sum(sizes), coins)
+    alice = kind(bench.alice_lab, table, qubits, test_probability, coins.spawn())
+    alice.suspect(suspects, noise)
+    jobs = _Jobs(alice, sizes, suspects.draw(count, coins))
+    jobs.play(bench, noise, traps > 0, coins.spawn())
+    return jobs.named(), len(jobs.guesses_when_stopped)
 
 
 class _WatchedBob(TrappedRun):

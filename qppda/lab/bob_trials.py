@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ from qppda.lab.intervals import Measured, mean, proportion
 from qppda.lab.truth import Truth
 from qsim_core.coins import Coins
 from qsim_core.errors import CheatingError
+from qsim_core.executor import Workers, open_executor
 from qsim_core.sim.bits import Flags, Indices
 from qsim_core.sim.form import MAX_STATE_BYTES
 from qsim_core.sim.lanes import Lanes
@@ -103,10 +105,14 @@ def run_attack(
     protocol: str = "paper",
     seed: int | None = None,
     progress: Callable[[float], None] | None = None,
+    workers: Workers = None,
+    scheduler: str | None = None,
 ) -> AttackReport:
     """Every run is judged as if it were alone: it ends at the first test that it fails.
 
     `progress` is called with the share of the job done since its last call.
+    Batches run in this process, or in `workers` local ones ("auto": one a core, if the work is
+    long), or on the Dask `scheduler`. A seeded result is the same in each case.
     """
     kind = find_attack(attack)
     runs = kind.usual_runs if runs is None else whole_number("runs", runs, 1)
@@ -123,13 +129,16 @@ def run_attack(
     if protocol == "hardened":
         width = min(width, max(1, MAX_STATE_BYTES // (64 * table.size)))
     records: list[RunRecord] = []
-    for start in range(0, runs, width):
-        lanes = min(width, runs - start)
-        records += _run_batch(
-            kind, alice, table, truth, lanes, precision, test_probability, coins.spawn()
-        )
-        if progress is not None:
-            progress(lanes / runs)
+    batch = partial(_run_batch, kind, alice, table, truth)
+    batches = [
+        partial(batch, min(width, runs - start), precision, test_probability, coins.spawn())
+        for start in range(0, runs, width)
+    ]
+    with open_executor(workers, scheduler) as executor:
+        for finished in executor.map(batches):
+            records += finished
+            if progress is not None:
+                progress(len(finished) / runs)
     return AttackReport.of(records, dataset.items)
 
 

@@ -7,6 +7,7 @@ import secrets
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 from alice_server.data import read_dataset
@@ -16,9 +17,17 @@ from qppda.reproduce.report import Report
 from qppda.reproduce.setting import Scale, generated_table
 from qsim_core import console
 from qsim_core.errors import InputError
+from qsim_core.executor import Executor, Workers, open_executor
 
 
-def reproduce(folder: Path, data: Path | None, scale: Scale, seed: int | None) -> None:
+def reproduce(
+    folder: Path,
+    data: Path | None,
+    scale: Scale,
+    seed: int | None,
+    workers: Workers = None,
+    scheduler: str | None = None,
+) -> None:
     dataset = generated_table() if data is None else read_dataset(data)
     for note in dataset.notes:
         console.note(note)
@@ -26,7 +35,8 @@ def reproduce(folder: Path, data: Path | None, scale: Scale, seed: int | None) -
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
     seed = secrets.randbelow(10**9) if seed is None else seed
-    results = run_tasks(plan(dataset, scale, seed), _map_with_progress)
+    with open_executor(workers, scheduler) as executor:
+        results = run_tasks(plan(dataset, scale, seed), partial(_map_with_progress, executor))
     source = "a generated table" if data is None else data.name
     report = Report(results, dataset, source, scale, seed)
     print(report.to_text())
@@ -37,8 +47,10 @@ def reproduce(folder: Path, data: Path | None, scale: Scale, seed: int | None) -
     console.note(f"Wrote {folder / 'report.html'} and report.json. --seed {seed} repeats them.")
 
 
-def _map_with_progress(run: Callable[[Task], Result], tasks: Sequence[Task]) -> Iterator[Result]:
-    for done, result in enumerate(map(run, tasks)):
+def _map_with_progress(
+    executor: Executor, run: Callable[[Task], Result], tasks: Sequence[Task]
+) -> Iterator[Result]:
+    for done, result in enumerate(executor.map(partial(run, task) for task in tasks)):
         why = f": not measured, as {result[REFUSED]}" if REFUSED in result else ""
         console.note(f"{done + 1}/{len(tasks)} {tasks[done].name}{why}")
         yield result

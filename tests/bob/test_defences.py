@@ -85,7 +85,7 @@ def test_a_skipped_round_fails_half_of_the_traps(loop, serve_with, verdicts):
     with connect(Alice(DATA, seed=1), seed=loop, traps=0.8) as bob:
         # Nothing matches this query or many of its decoys, so the signs must do the work.
         bob.count(["figs", "rye", "tea", "jam"], precision=3, runs=200)
-    ((traps, failed),) = verdicts
+    traps, failed = map(np.concatenate, zip(*verdicts, strict=True))
     assert is_near(failed.sum(), traps.sum(), 0.5)
 
 

@@ -1,0 +1,1 @@
+"""The pools of workers behind `qsim_core.executor`."""
