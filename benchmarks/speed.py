@@ -4,6 +4,7 @@ Exits with 1 if a result is wrong. A missed target is only reported.
 """
 
 from pathlib import Path
+from subprocess import TimeoutExpired
 
 import click
 from suite import own_parts, peer_parts, report
@@ -52,7 +53,7 @@ def main(data, only, repeats, write_docs):
                 PARTS[name](bench)
             except Skipped as reason:
                 bench.skipped.append(f"{name}: {reason}")
-            except QppdaError as error:
+            except (QppdaError, TimeoutExpired) as error:
                 console.note(f"  {error}")
                 bench.check(f"The part `{name}` ran to its end ({error})", False)
     click.echo(report.markdown(bench))

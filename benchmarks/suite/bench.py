@@ -63,7 +63,7 @@ class Target(NamedTuple):
 
 
 class Bench(ExitStack):
-    """Tables, daemons and timings are made once, and shared by the parts that need them."""
+    """Tables and timings are made once, and shared by the parts that need them."""
 
     def __init__(self, data, repeats, precision=8, batch=1000):
         super().__init__()
@@ -74,6 +74,7 @@ class Bench(ExitStack):
     def __enter__(self):
         self._folder = Path(self.enter_context(TemporaryDirectory()))
         self._measure_floor = self.enter_context(floor_meter())
+        self._running = self.enter_context(ExitStack())
         return self
 
     def public_table(self, name):
@@ -90,9 +91,8 @@ class Bench(ExitStack):
     def job(self, case, function, table, route=None, **arguments):
         """Each case has an Alice of its own, so that her peak memory is that case's."""
         if case not in self._daemons:
-            state = str(self._folder / f"state{len(self._daemons)}")
-            daemon = alice_process(table.path, "--state-dir", state)
-            self._daemons[case] = self.enter_context(daemon)
+            daemon = alice_process(table.path)
+            self._daemons[case] = self._running.enter_context(daemon)
         alice = self._daemons[case]
         with ExitStack() as stack:
             address = stack.enter_context(route(alice.address)) if route else alice.address
@@ -132,6 +132,8 @@ class Bench(ExitStack):
                     timings[name].results.append(result)
                     timings[name].floors.extend([before, self._floor()])
                     console.note(f"  {name}: {result['seconds']:.2f} s")
+        self._running.close()
+        self._daemons.clear()
         self.timings |= timings
         return [self.timings[case.name] for case in cases]
 
