@@ -91,9 +91,10 @@ def test_a_sweep_is_the_same_on_each_executor_though_a_dask_worker_is_killed(clu
 def test_bob_outlives_a_killed_dask_worker(cluster, start_alice, shop, item, tmp_path):
     alice = start_alice(shop, "--state-dir", tmp_path, "--max-lanes", 64)
     cluster.wait_for_workers(2)
-    progress = once(partial(kill_busy_worker, cluster))
+    # Only once both batches are charged: a worker that is still starting has none to lose.
+    progress = once(lambda: account(tmp_path).spent_runs == 64 and kill_busy_worker(cluster))
     with connect(alice.address, scheduler=cluster.scheduler.address) as bob:
-        report = bob.count_many([item], runs=64, precision=6, progress=progress)
+        report = bob.count_many([item], runs=64, precision=7, progress=progress)
     assert progress.victim
     assert progress.total == pytest.approx(64)
     assert len(report.results[0].samples) == 128
