@@ -103,7 +103,7 @@ class Line:
                 if isinstance(error, ProtocolError) or self._is_closed or failures == self._retries:
                     raise
                 if not failures:
-                    _log.warning("Trying again up to %d times, after: %s", self._retries, error)
+                    _log.warning("Trying again (--retries %d) after: %s", self._retries, error)
                 self._conversation.hang_up()
                 time.sleep(min(_FIRST_PAUSE_SECONDS * 2**failures, _LONGEST_PAUSE_SECONDS))
                 failures += 1

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from bob_client.info import Info
 
 _HAND_OVERS_IN_LANES = 10_000  # the lanes whose arithmetic takes as long as a loop's hand-overs
+_ITEMS_THAT_DOUBLE_A_LANE = 2500
 _LEAST_RUNS = 2  # Tails are heavy: one run leaves too much doubt to be worth a place in a pass.
 _FIRST_LOOK_LANES = 1500
 _MOST_FIRST_RUNS = 12
@@ -65,11 +66,17 @@ def _runs(needs: NDArray[np.float64], precision: int, info: Info) -> NDArray[np.
     def scaled(scale: float) -> NDArray[np.int64]:
         return np.ceil(scale * needs / (1 << 2 * precision)).astype(np.int64).clip(min=_LEAST_RUNS)
 
-    most = _MOST_SCALE if info.budget is None else 1.0
+    most = _MOST_SCALE if info.budget is None and _lane_cost(info) < 2 else 1.0
     options = map(scaled, np.linspace(most, _LEAST_SCALE, 11))
     return next((runs for runs in options if runs.sum() <= info.max_lanes), scaled(1.0))
 
 
 def _time(runs: NDArray[np.int64], precision: int, info: Info) -> float:
     lanes = int(runs.sum())
-    return float((-(-lanes // info.max_lanes) * _HAND_OVERS_IN_LANES + lanes) << precision)
+    batches = -(-lanes // info.max_lanes)
+    return (batches * _HAND_OVERS_IN_LANES + lanes * _lane_cost(info)) * (1 << precision)
+
+
+def _lane_cost(info: Info) -> float:
+    """A test's words have a bit for each item, which tells on a very wide table."""
+    return 1 + info.data_qubits / _ITEMS_THAT_DOUBLE_A_LANE
