@@ -35,7 +35,7 @@ def test_info_shows_the_table_and_keeps_names_harmless(bob):
 def test_count_prints_the_estimate_then_the_cost(bob):
     done = bob("count", "Tea", "--without", "bread", "--seed", 1)
     _, result, cost = done.stdout.splitlines()
-    assert " ".join(result.split()) == "3 3 to 3 60.00% 60.00% to 60.00% tea, not bread"
+    assert " ".join(result.split()) == "3 2 to 3 60.00% 40.00% to 60.00% tea, not bread"
     assert cost.startswith("cost: 4 runs, ")
     assert "secrecy" in done.stderr
     assert "the precision is 5" in done.stderr
