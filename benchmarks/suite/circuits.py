@@ -113,7 +113,7 @@ def qulacs(words, wanted, precision):
 
 
 def aer(words, wanted, precision):
-    """The same diagonal form, in Aer's state vector, with its gate fusion."""
+    """The same diagonal oracle, in Aer's state vector, with its gate fusion."""
     from qiskit import QuantumCircuit
     from qiskit.circuit.library import DiagonalGate
     from qiskit_aer import AerSimulator
@@ -122,12 +122,14 @@ def aer(words, wanted, precision):
     address = range((len(words) - 1).bit_length())
     control = range(address.stop, address.stop + precision)
     circuit = QuantumCircuit(control.stop)
-    gates = [DiagonalGate(diagonal.tolist()) for diagonal in _signs(words, wanted)]
+    oracle = DiagonalGate(_signs(words, wanted)[0].tolist())
     circuit.h(range(control.stop))
     for turn in _turns(precision):
-        for diagonal in gates:
-            circuit.append(diagonal, [*address, control[turn]], copy=False)
-            circuit.h(address)
+        circuit.append(oracle, [*address, control[turn]], copy=False)
+        # Wide diagonals are slow in Aer, so G turns the uniform state into all ones and flips that.
+        circuit.ry(math.pi / 2, address)
+        circuit.mcp(math.pi, list(address), control[turn])
+        circuit.ry(-math.pi / 2, address)
     _fourier(control, circuit.h, circuit.cp)
     circuit.save_probabilities(list(control))
     result = AerSimulator(method="statevector").run(circuit, shots=1).result()

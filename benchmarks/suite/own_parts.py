@@ -78,6 +78,7 @@ def startup(bench):
 
     bob = partial(python, "from bob_client.cli import main; main()", "--help")
     imports = partial(python, "import grpc, numpy")
+    bob()  # the first start compiles byte code
     ours, theirs = bench.measure(Case("`bob --help`", bob), Case("Import grpc and numpy", imports))
     work = "`bob --help`, against importing grpc and numpy"
     bench.target(work, ours.seconds / theirs.seconds, "×", at_most=1)

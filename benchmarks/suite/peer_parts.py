@@ -52,7 +52,8 @@ def qulacs(bench):
 
 
 def aer(bench):
-    _compare(bench, AER, FEW_ROWS, ITEMS, "n = 13", most_repeats=1)
+    # A smaller table than Qulacs gets: at n = 13 Aer would take much of the whole run's time.
+    _compare(bench, AER, 1 << 10, ITEMS, "n = 10")
 
 
 def mpyc(bench):
@@ -107,14 +108,14 @@ def samples_agree(samples, odds):
     return gap <= math.sqrt(math.log(2 / _FALSE_ALARM) / (2 * len(seen)))
 
 
-def _compare(bench, peer, rows, items, setting, one=None, batch=None, most_repeats=math.inf):
+def _compare(bench, peer, rows, items, setting, one=None, batch=None):
     _require(peer)
     table = bench.random_table(rows, items)
     name = f"{peer.name}, two copies, {setting}"
     single, many, theirs = bench.measure(
         bench.counting(table, 1),
         bench.counting(table, bench.batch),
-        Case(name, lambda: _simulate(bench, peer, rows, items), most_repeats),
+        Case(name, lambda: _simulate(bench, peer, rows, items)),
     )
     task = {"queries": [_QUERY], "precision": bench.precision, "runs": bench.batch}
     samples = bench.job(name, "jobs.count", table, **task)["samples"]
