@@ -32,7 +32,6 @@ Result = TypeVar("Result")
 
 _MOST_LANES = 1 << 14
 _MOST_STRATEGY_ENTRIES = 1 << 25
-_SEEDED_LANES = 1 << 10
 _LEAST_SHARED_LANES = 64  # A smaller batch is nearly all round trips.
 
 
@@ -125,9 +124,7 @@ class Runner:
     def _width(self, runs: int) -> int:
         """The most lanes in a batch. Seeded samples depend on it, so then no crew changes it."""
         most = min(self.info.max_lanes, _MOST_LANES)
-        if self.coins.is_seeded:
-            return min(most, _SEEDED_LANES)
-        if self._crew is None:
+        if self._crew is None or self.coins.is_seeded:
             return most
         share = math.ceil(runs / (1 - self._trap_rate) / self._crew.size)
         allowed = max(1, self.info.max_lanes // self._crew.size)

@@ -104,7 +104,7 @@ def test_bob_outlives_a_killed_dask_worker(cluster, start_alice, shop, item, tmp
 
 
 def test_seeded_samples_do_not_depend_on_the_executor(cluster, start_alice, shop, item):
-    address = start_alice(shop).address
+    address = start_alice(shop, "--max-lanes", 400).address
 
     def count(**where):
         with connect(address, seed=3, traps=0.1, **where) as bob:
