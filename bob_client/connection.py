@@ -46,7 +46,7 @@ from qsim_core.coins import Coins
 from qsim_core.errors import InputError
 from qsim_core.sealed.line import ChannelLine
 from qsim_core.transport.address import DEFAULT_ADDRESS, Address
-from qsim_core.transport.link import Host, Link, MemoryLink
+from qsim_core.transport.link import Host, open_link
 
 _BOB_STREAM = 0xB0B  # an Alice with the same seed must not draw the same coins
 
@@ -109,20 +109,8 @@ def _open_line(
     coins: Coins,
 ) -> Line:
     open_channel = None if channel is None else partial(ChannelLine, channel, tls)
-    return Line(partial(_open_link, address_or_alice, tls), coins, retries, open_channel)
-
-
-def _open_link(address_or_alice: str | Host, tls: str | os.PathLike[str] | None) -> Link:
-    if isinstance(address_or_alice, str):
-        from qsim_core.transport.client import GrpcLink  # in-memory users never load gRPC
-
-        return GrpcLink(address_or_alice, tls=tls)
-    if not hasattr(address_or_alice, "open_session"):
-        raise InputError(
-            f"cannot connect to a value of type {type(address_or_alice).__name__}; "
-            'give "HOST:PORT" or an alice_server.Alice'
-        )
-    return MemoryLink(address_or_alice.open_session())
+    reach = partial(open_link, address_or_alice, "an alice_server.Alice", tls=tls)
+    return Line(reach, coins, retries, open_channel)
 
 
 class Connection:

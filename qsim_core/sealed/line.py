@@ -9,7 +9,7 @@ from contextlib import suppress
 from qsim_core.errors import PeerError, QppdaError
 from qsim_core.proto.v1 import channel_pb2 as wire
 from qsim_core.proto.v1.session_pb2 import Hello
-from qsim_core.transport.link import Host, Link, MemoryLink
+from qsim_core.transport.link import Host, open_link
 from qsim_core.transport.settings import CHANNEL_SERVICE
 from qsim_core.wire.messages import VERSION, as_error, parse
 
@@ -24,7 +24,15 @@ class ChannelLine:
         meter: Callable[[int], None] | None = None,
     ) -> None:
         self._meter = meter
-        self._link = _open_link(channel, tls)
+        self._link = open_link(
+            channel,
+            "a channel in this process",
+            service=CHANNEL_SERVICE,
+            peer="the channel",
+            tls=tls,
+            # Alice's certificate is for the same hosts, and she must not pass for the channel.
+            certificate_name="channel",
+        )
         try:
             self._greet()
         except BaseException:
@@ -60,14 +68,3 @@ class ChannelLine:
 
     def _greet(self) -> None:
         self.ask(wire.ChannelRequest(hello=Hello(version=VERSION)))
-
-
-def _open_link(channel: str | Host, tls: str | os.PathLike[str] | None) -> Link:
-    if not isinstance(channel, str):
-        return MemoryLink(channel.open_session())
-    from qsim_core.transport.client import GrpcLink
-
-    # Alice's certificate is for the same hosts, and she must not pass for the channel.
-    return GrpcLink(
-        channel, service=CHANNEL_SERVICE, peer="the channel", tls=tls, certificate_name="channel"
-    )

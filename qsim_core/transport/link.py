@@ -1,8 +1,8 @@
 """The two ends of a conversation in strict turns, whatever carries the bytes."""
 
-from typing import Protocol
+from typing import Any, Protocol
 
-from qsim_core.errors import PeerError
+from qsim_core.errors import InputError, PeerError
 
 ANONYMOUS = "anonymous"  # every client without a certificate
 
@@ -60,3 +60,17 @@ class MemoryLink:
         responder, self._responder = self._responder, None
         if responder is not None:
             responder.close()
+
+
+def open_link(target: str | Host, host_kind: str, **grpc_options: Any) -> Link:
+    """To "HOST:PORT", or to a host in this process. `host_kind` names such a host in errors."""
+    if isinstance(target, str):
+        from qsim_core.transport.client import GrpcLink  # in-memory users never load gRPC
+
+        return GrpcLink(target, **grpc_options)
+    if not hasattr(target, "open_session"):
+        raise InputError(
+            f"cannot connect to a value of type {type(target).__name__}; "
+            f'give "HOST:PORT" or {host_kind}'
+        )
+    return MemoryLink(target.open_session())
