@@ -92,32 +92,11 @@ class Posterior:
         peak = self._find_peak()
         return peak.low, peak.high
 
-    @property
-    def mean(self) -> float:
-        grid, weights = self._distribution()
-        return float(weights @ grid.middles)
-
-    @property
-    def variance(self) -> float:
-        grid, weights = self._distribution()
-        spread = np.square(grid.middles - self.mean) + (np.square(grid.sizes) - 1) / 12
-        return float(weights @ spread)
-
-    def probability_at_least(self, count: int) -> float:
-        if count <= 0 or count > self._rows:
-            return float(count <= 0)
-        grid, weights = self._distribution()
-        cell = int(grid.edges.searchsorted(count, side="right")) - 1
-        part = (grid.edges[cell + 1] - count) / grid.sizes[cell]
-        return min(1.0, float(weights[cell] * part + weights[cell + 1 :].sum()))
-
     def cells(self) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
         """The edges of cells of counts, and each cell's probability."""
-        grid, weights = self._distribution()
-        return grid.edges, weights
-
-    def _distribution(self) -> tuple[_Grid, NDArray[np.float64]]:
-        return _distribution(self._rows, self._addresses, tuple(self._tally.items()))
+        grid, scores = _log_likelihood(self._rows, self._addresses, tuple(self._tally.items()))
+        weights = np.exp(scores - scores.max()) * grid.sizes
+        return grid.edges, weights / weights.sum()
 
     def _find_peak(self) -> _Peak:
         if self._peak is None:
@@ -143,7 +122,6 @@ class _Grid:
         between = (self.counts[:-1] + self.counts[1:]) // 2 + 1
         self.edges = np.concatenate([[0], between, [rows + 1]])
         self.sizes = np.diff(self.edges).astype(np.float64)
-        self.middles = self.edges[:-1] + (self.sizes - 1) / 2
         self._shares = self.counts / addresses
         self._cached: dict[tuple[int, float], NDArray[np.float64]] = {}
 
@@ -172,10 +150,3 @@ def _log_likelihood(rows: int, addresses: int, tally: _Tally) -> tuple[_Grid, ND
         row = grid.log_probability(*sample)
         scores += row if times == 1 else times * row
     return grid, scores
-
-
-@lru_cache(maxsize=8)
-def _distribution(rows: int, addresses: int, tally: _Tally) -> tuple[_Grid, NDArray[np.float64]]:
-    grid, scores = _log_likelihood(rows, addresses, tally)
-    weights = np.exp(scores - scores.max()) * grid.sizes
-    return grid, weights / weights.sum()

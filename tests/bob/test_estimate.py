@@ -3,6 +3,20 @@ import pytest
 from scipy.stats import binom
 
 from bob_client.estimate import Posterior, outcome_probability
+from bob_client.jobs.belief import Belief, Estimate
+
+
+def moments(posterior):
+    """The mean and variance, with each cell's mass spread evenly over its counts."""
+    edges, mass = posterior.cells()
+    sizes = np.diff(edges)
+    middles = edges[:-1] + (sizes - 1) / 2
+    mean = mass @ middles
+    return mean, mass @ ((middles - mean) ** 2 + (sizes**2 - 1) / 12)
+
+
+def belief_of(posterior):
+    return Belief.of_cells(Estimate(posterior.estimate, *posterior.interval), *posterior.cells())
 
 
 def chances(precision, share):
@@ -67,11 +81,11 @@ def test_cells_agree_with_a_sum_over_every_count(rows, qubits, tolerance):
     weights /= weights.sum()
     mean = weights @ counts
     variance = weights @ (counts - mean) ** 2
-    assert posterior.mean == pytest.approx(mean, abs=tolerance * variance**0.5)
-    assert posterior.variance == pytest.approx(variance, rel=tolerance)
+    assert moments(posterior)[0] == pytest.approx(mean, abs=tolerance * variance**0.5)
+    assert moments(posterior)[1] == pytest.approx(variance, rel=tolerance)
     for count in [-1, 0, 1, best - 1, best, best + rows // 100, rows, rows + 1]:
         exact = weights[max(count, 0) :].sum()
-        assert posterior.probability_at_least(count) == pytest.approx(exact, abs=tolerance)
+        assert belief_of(posterior).at_least(count) == pytest.approx(exact, abs=tolerance)
 
 
 def test_samples_are_rescaled_to_the_real_rows():
@@ -84,4 +98,4 @@ def test_outcomes_that_no_count_explains_still_give_finite_answers():
     posterior = Posterior(1, 1)
     posterior.add(3, [1, 0])
     assert posterior.interval == (0, 1)
-    assert posterior.mean == pytest.approx(0.5)
+    assert moments(posterior)[0] == pytest.approx(0.5)
