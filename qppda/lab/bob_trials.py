@@ -80,7 +80,7 @@ class AttackReport:
             tests=tests,
             tests_failed=failed,
             final_tests=final_tests,
-            final_tests_failed=sum(r.caught and r.final_tests > r.tests_failed for r in records),
+            final_tests_failed=sum(record.final_tests for record in records if record.caught),
             rows_per_run=rows / len(records),
             test_detection=proportion(failed, tests),
             run_detection=proportion(caught, len(records)),
