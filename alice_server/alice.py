@@ -7,20 +7,20 @@ import threading
 from functools import partial
 
 from alice_server.data.dataset import Dataset
-from alice_server.gate import Gate
-from alice_server.ledger import Ledger
-from alice_server.limits import Limits
-from alice_server.offer import Offer, describe
-from alice_server.perturb import distort
+from alice_server.data.perturb import distort
+from alice_server.network.handshake import Offer, describe
+from alice_server.network.session import Session
+from alice_server.policy.admission import Gate
+from alice_server.policy.ledger import Ledger
+from alice_server.policy.limits import Limits
+from alice_server.policy.secret import find_secret, identify
 from alice_server.protocol.database import build_table
 from alice_server.protocol.run import checked_test_probability
 from alice_server.protocol.variants import run_class
-from alice_server.secret import find_secret, identify
-from alice_server.session import Session
-from qsim_core.coins import Coins
+from qsim_core.data.perturbation import Perturbation
 from qsim_core.errors import InputError
-from qsim_core.perturbation import Perturbation
-from qsim_core.sealed.line import ChannelLine
+from qsim_core.quantum.coins import Coins
+from qsim_core.sealed.link import ChannelLink
 from qsim_core.transport.address import Address
 from qsim_core.transport.link import ANONYMOUS, Host, Responder
 
@@ -65,7 +65,7 @@ class Alice:
             welcome.channel = (
                 str(Address.parse(channel)) if isinstance(channel, str) else "in memory"
             )
-            open_channel = partial(ChannelLine, channel, tls)
+            open_channel = partial(ChannelLink, channel, tls)
         table = build_table(dataset, self._coins)
         self._offer = Offer(table, welcome, run_class(protocol), open_channel)
         self._gate = Gate(limits, Ledger(state_dir))

@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 
-from bob_client.estimate import Posterior, outcome_probability
+from bob_client.estimation.likelihood import Posterior, outcome_probability
 
 QUBITS = 20
 PRECISION = 8

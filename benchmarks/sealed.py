@@ -19,10 +19,10 @@ from alice_server import Alice, Dataset, read_dataset
 from alice_server.protocol.run import AliceRun
 from bob_client.protocol.run import BobRun
 from qppda.alice_process import alice_process, channel_process
-from qsim_core import console
-from qsim_core.lab import Registers
-from qsim_core.sim.lanes import Lanes
-from qsim_core.turns import Turn
+from qsim_core.output import console
+from qsim_core.protocol.turns import Turn
+from qsim_core.quantum.lab import Registers
+from qsim_core.quantum.lanes import Lanes
 
 
 def seconds_to_count(alice: str, channel: str | None, itemsets: list[list[str]]) -> float:

@@ -10,8 +10,8 @@ import click
 from suite import own_parts, peer_parts, report
 from suite.bench import Bench, Skipped
 
-from qsim_core import console
 from qsim_core.errors import InputError, QppdaError
+from qsim_core.output import console
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 PARTS = {

@@ -12,19 +12,19 @@ from numpy.random import SeedSequence
 
 from bob_client.attacks.attack import Attack
 from bob_client.attacks.live import AttackResult, attack_alice
-from bob_client.counting import CostMeter, Progress, count_queries
+from bob_client.counting.job import CostMeter, Progress, count_queries
 from bob_client.info import Info, perturbation_caveat
-from bob_client.jobs.knowledge import Knowledge, Status
-from bob_client.line import Line
 from bob_client.mining.findings import Task
 from bob_client.mining.job import check_constraints, least_count, run_mining
 from bob_client.mining.request import Names, Share, exact_share, item_constraints, with_small_terms
 from bob_client.mining.results import MiningResult
 from bob_client.mining.selection import Selection
+from bob_client.network.session import Line
 from bob_client.query import Catalogue, Query
 from bob_client.results import CountReport, SingleCount
-from bob_client.runner import Runner
-from bob_client.search import SearchResult, search
+from bob_client.sampling.sampler import Runner
+from bob_client.sampling.store import Knowledge, Status
+from bob_client.search.job import SearchResult, search
 from bob_client.settings import (
     DEFAULT_DOUBT,
     DEFAULT_EFFORT,
@@ -42,9 +42,9 @@ from bob_client.settings import (
 from bob_client.trees.job import grow_tree
 from bob_client.trees.model import Tree
 from bob_client.trees.settings import TreeLimits
-from qsim_core.coins import Coins
 from qsim_core.errors import InputError
-from qsim_core.sealed.line import ChannelLine
+from qsim_core.quantum.coins import Coins
+from qsim_core.sealed.link import ChannelLink
 from qsim_core.transport.address import DEFAULT_ADDRESS, Address
 from qsim_core.transport.link import Host, open_link
 
@@ -88,8 +88,8 @@ def connect(
     line = _open_line(address_or_alice, tls, channel, retries, coins.spawn())
     if not is_shared:
         return Connection(Runner(line, coins, traps))
-    from bob_client.crew import Crew
-    from qsim_core.executor import open_executor
+    from bob_client.sampling.workers import Crew
+    from qsim_core.executors.executor import open_executor
 
     folder = None if tls is None else os.path.abspath(tls)
     open_line = partial(_open_line, address_or_alice, folder, channel, retries, Coins())
@@ -108,7 +108,7 @@ def _open_line(
     retries: int,
     coins: Coins,
 ) -> Line:
-    open_channel = None if channel is None else partial(ChannelLine, channel, tls)
+    open_channel = None if channel is None else partial(ChannelLink, channel, tls)
     reach = partial(open_link, address_or_alice, "an alice_server.Alice", tls=tls)
     return Line(reach, coins, retries, open_channel)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from qsim_core.perturbation import Perturbation
+from qsim_core.data.perturbation import Perturbation
 
 
 @dataclass(frozen=True, kw_only=True)

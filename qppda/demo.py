@@ -10,7 +10,7 @@ from alice_server.data import Dataset, read_dataset
 from bob_client.mining.formats import rule_text
 from qppda.alice_process import alice_process
 from qppda.sample import write_sample
-from qsim_core.console import plain
+from qsim_core.output.console import plain
 
 _QUERIES = (
     ("bread",),

@@ -6,7 +6,11 @@ from pathlib import Path
 import pytest
 
 from qppda.alice_process import alice_process
+from qppda.certs import make_certificates
+from qppda.sample import write_sample
 
+ROOT = Path(__file__).resolve().parents[1]
+RELEASED = ROOT / "tests" / "release" / "v1"  # Never regenerate these files: they must load.
 PACKAGES = {"alice": "alice_server", "bob": "bob_client", "qppda": "qppda"}
 
 
@@ -20,7 +24,7 @@ def private_state_home(tmp_path_factory):
 @pytest.fixture(scope="session")
 def shared_data():
     """The folder of public data sets, which the project may not redistribute."""
-    folder = Path(__file__).resolve().parents[2] / "shared" / "data"
+    folder = ROOT.parent / "shared" / "data"
     if not folder.is_dir():
         pytest.skip("the public data sets are not in ../shared/data")
     return folder
@@ -46,3 +50,17 @@ def run_command():
         return subprocess.run(command, capture_output=True, text=True, timeout=120, **options)
 
     return run
+
+
+@pytest.fixture(scope="session")
+def shop(tmp_path_factory):
+    path = tmp_path_factory.mktemp("shop") / "shop.csv"
+    write_sample(path)
+    return path
+
+
+@pytest.fixture(scope="session")
+def certs(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("certs")
+    make_certificates(folder, ["bob", "eve", "mallory"], [], 365)
+    return folder

@@ -84,7 +84,7 @@ class StandIn:
 
 
 def new_alice(name: str) -> Alice:
-    with mock.patch("qsim_core.sim.table._ALWAYS_DENSE_BYTES", 0):
+    with mock.patch("qsim_core.quantum.table._ALWAYS_DENSE_BYTES", 0):
         return Alice(SCRIPTS[name].dataset, test_probability=0.2, seed=1)
 
 

@@ -6,8 +6,8 @@ from alice_server.cli.clients import ban, clients, unban
 from alice_server.cli.health import health
 from alice_server.cli.inspect import inspect
 from alice_server.cli.serve import serve
-from qsim_core import console
 from qsim_core.daemon.settings import Settings
+from qsim_core.output import console
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})

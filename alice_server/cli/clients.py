@@ -12,9 +12,9 @@ from pathlib import Path
 
 import click
 
-from alice_server.ledger import FILE_NAME, Account, Ledger
-from qsim_core.console import note, plain
+from alice_server.policy.ledger import FILE_NAME, Account, Ledger
 from qsim_core.errors import InputError
+from qsim_core.output.console import note, plain
 
 state_dir_option = click.option(
     "--state-dir", metavar="DIR", help="The folder that `alice serve` keeps her ledger in."

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from alice_server.cli.reading_options import reading_options
-from qsim_core.console import plain
+from qsim_core.output.console import plain
 
 _ITEMS_SHOWN = 20
 

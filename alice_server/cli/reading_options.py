@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 
 import click
 
-from alice_server.reading import FORMATS, ReadingOptions
+from alice_server.data.options import FORMATS, ReadingOptions
 
 _OPTIONS = (
     click.option(

@@ -8,10 +8,10 @@ from typing import Any
 import click
 
 from alice_server.cli.reading_options import describe_origin, reading_options
-from alice_server.limits import Limits
+from alice_server.policy.limits import Limits
 from qsim_core.daemon.options import DaemonOptions, daemon_options
 from qsim_core.errors import InputError
-from qsim_core.events import log_event
+from qsim_core.output.events import log_event
 from qsim_core.transport.address import DEFAULT_ADDRESS, Address
 from qsim_core.transport.settings import ALICE_SERVICE
 

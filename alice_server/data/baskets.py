@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from alice_server.data import cells
 from alice_server.data.dataset import Dataset
 from alice_server.data.grid import EMPTY, Codes, Column, Frame, Grid, find_column, listing, plural
-from alice_server.reading import ReadingOptions
-from qsim_core.columns import MISSING
+from alice_server.data.options import ReadingOptions
+from qsim_core.data.columns import MISSING
 from qsim_core.errors import InputError
 
 _CELLS_AT_ONCE = 1 << 20

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 
-from qsim_core.columns import MISSING
+from qsim_core.data.columns import MISSING
 
 _PLAIN = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,3})?")
 _POINT = re.compile(r"[-+]?[1-9][0-9]{0,2}([, '][0-9]{3})+(\.[0-9]+)?")

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from qsim_core.columns import item_name
+from qsim_core.data.columns import item_name
 from qsim_core.errors import InputError
 
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from qsim_core.columns import MISSING
+from qsim_core.data.columns import MISSING
+from qsim_core.data.text import clean
 from qsim_core.errors import InputError
-from qsim_core.text import clean
 
 Codes = NDArray[np.int32]
 EMPTY = 0  # the code of ""

@@ -8,8 +8,8 @@ import numpy as np
 from alice_server.data import baskets, cells, tables
 from alice_server.data.dataset import Dataset
 from alice_server.data.grid import Frame, Grid, find_column, listing, plural
+from alice_server.data.options import ReadingOptions
 from alice_server.data.shape import find_shape
-from alice_server.reading import ReadingOptions
 from qsim_core.errors import InputError
 
 _ORANGE_TYPE = re.compile(r"[cdst]?|continuous|discrete|string|text|time|\S+( \S+)+")

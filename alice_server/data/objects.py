@@ -14,10 +14,10 @@ import numpy as np
 from alice_server.data import baskets, layouts
 from alice_server.data.dataset import Dataset
 from alice_server.data.grid import Column, Frame, Grid, Vocabulary, listing
+from alice_server.data.options import ReadingOptions
 from alice_server.data.shape import holds_baskets
-from alice_server.reading import ReadingOptions
+from qsim_core.data.text import Record, clean
 from qsim_core.errors import InputError
-from qsim_core.text import Record, clean
 
 _LISTS_NOTE = "read the lists in column {!r} as baskets, and nothing else"
 

@@ -15,8 +15,8 @@ from typing import IO, Any, cast
 from alice_server.data import objects
 from alice_server.data.dataset import Dataset
 from alice_server.data.grid import listing
+from alice_server.data.options import ReadingOptions
 from alice_server.data.text_formats import read_text
-from alice_server.reading import ReadingOptions
 from qsim_core.errors import InputError
 
 _BLOCK = 1 << 20

@@ -15,8 +15,8 @@ import numpy as np
 
 from alice_server.data import cells
 from alice_server.data.grid import Grid, listing
-from alice_server.reading import ReadingOptions
-from qsim_core.columns import MISSING
+from alice_server.data.options import ReadingOptions
+from qsim_core.data.columns import MISSING
 from qsim_core.errors import InputError
 
 _MOST_TITLE_LINES = 10

@@ -9,9 +9,9 @@ from alice_server.data import cells
 from alice_server.data.baskets import from_members
 from alice_server.data.dataset import Dataset
 from alice_server.data.grid import Codes, Column, Frame, find_column, listing, plural
-from alice_server.reading import ReadingOptions
-from qsim_core.bins import bin_names
-from qsim_core.columns import MISSING, item_name
+from alice_server.data.options import ReadingOptions
+from qsim_core.data.bins import bin_names
+from qsim_core.data.columns import MISSING, item_name
 from qsim_core.errors import InputError
 
 _MOST_NUMERIC_CATEGORIES = 10

@@ -12,9 +12,9 @@ from alice_server.data import baskets, cells, layouts
 from alice_server.data.dataset import Dataset
 from alice_server.data.grid import Frame, Grid
 from alice_server.data.objects import cell_text
+from alice_server.data.options import ReadingOptions
 from alice_server.data.shape import has_rising_key
-from alice_server.reading import ReadingOptions
-from qsim_core import text
+from qsim_core.data import text
 from qsim_core.errors import InputError
 
 _FIMI_LINE = re.compile(r"[0-9\s\x1a]*")

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import Protocol
 
-from qsim_core.challenge_state import ChallengeState
-from qsim_core.lab import Lab, Registers
-from qsim_core.sim.bits import ONE, Flags, any_ones
-from qsim_core.sim.lanes import Lanes
-from qsim_core.turns import Step
+from qsim_core.protocol.challenge_state import ChallengeState
+from qsim_core.protocol.turns import Step
+from qsim_core.quantum.bits import ONE, Flags, any_ones
+from qsim_core.quantum.lab import Lab, Registers
+from qsim_core.quantum.lanes import Lanes
 
 
 class AnyChallenge(Protocol):

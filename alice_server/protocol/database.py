@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from alice_server.data.dataset import Dataset
-from qsim_core.coins import Coins
 from qsim_core.errors import InputError
-from qsim_core.sim.table import Table
+from qsim_core.quantum.coins import Coins
+from qsim_core.quantum.table import Table
 from qsim_core.wire.tables import MAX_ADDRESS_QUBITS, MAX_WIDTH
 
 

@@ -8,12 +8,12 @@ from __future__ import annotations
 import numpy as np
 
 from alice_server.protocol.run import AliceRun
-from qsim_core.coins import Coins
-from qsim_core.lab import Lab, Register, Registers
-from qsim_core.sim.bits import Flags, Words, any_ones
-from qsim_core.sim.lanes import Lanes
-from qsim_core.sim.table import Table
-from qsim_core.turns import COPIES, AlicePlay, HardenedShape, Step, Turn, expect_registers
+from qsim_core.protocol.turns import COPIES, AlicePlay, HardenedShape, Step, Turn, expect_registers
+from qsim_core.quantum.bits import Flags, Words, any_ones
+from qsim_core.quantum.coins import Coins
+from qsim_core.quantum.lab import Lab, Register, Registers
+from qsim_core.quantum.lanes import Lanes
+from qsim_core.quantum.table import Table
 
 _DRAWS = 32
 

@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections import Counter
 
 from alice_server.protocol.challenge import AnyChallenge, Challenge
-from qsim_core.challenge_state import ChallengeState
-from qsim_core.coins import Coins
 from qsim_core.errors import CheatingError, InputError
-from qsim_core.lab import Lab, Registers
-from qsim_core.sim.bits import Flags
-from qsim_core.sim.lanes import Lanes
-from qsim_core.sim.table import Table
-from qsim_core.turns import COPIES, AlicePlay, Shape, Step, Turn, expect_registers
+from qsim_core.protocol.challenge_state import ChallengeState
+from qsim_core.protocol.turns import COPIES, AlicePlay, Shape, Step, Turn, expect_registers
+from qsim_core.quantum.bits import Flags
+from qsim_core.quantum.coins import Coins
+from qsim_core.quantum.lab import Lab, Registers
+from qsim_core.quantum.lanes import Lanes
+from qsim_core.quantum.table import Table
 
 TEST_NAMES = {Step.ORACLE: "TestBob1", Step.FLAG: "TestBob2"}
 

@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 from qppda.alice_process import alice_process
-from qsim_core import console
+from qsim_core.output import console
 from suite import child
 from suite.floor import floor_meter
 from suite.tables import Table

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bob_client.estimate import outcome_probability
-from qsim_core import console
+from bob_client.estimation.likelihood import outcome_probability
+from qsim_core.output import console
 from suite import child, mpc
 from suite.bench import Case, Skipped
 from suite.own_parts import FEW_ROWS, ITEMS

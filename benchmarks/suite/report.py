@@ -7,7 +7,7 @@ from pathlib import Path
 from statistics import median
 
 from qsim_core.errors import InputError
-from qsim_core.report.plot import Axis, Point, Series, plot
+from qsim_core.output.plot import Axis, Point, Series, plot
 from suite.peer_parts import PEERS, version
 
 PAGE, PLOT = "performance.md", "time-against-rows.svg"

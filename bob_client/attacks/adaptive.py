@@ -6,11 +6,11 @@ Its proofs give each copy a fresh ancilla, and assume that Bob cannot recognise 
 from __future__ import annotations
 
 from bob_client.attacks.attack import KEEPS_ADDRESS, Attack, Reading
-from qsim_core.coins import Coins
-from qsim_core.lab import Lab, Registers
-from qsim_core.sim import bits
-from qsim_core.sim.bits import Flags
-from qsim_core.turns import Shape, Turn
+from qsim_core.protocol.turns import Shape, Turn
+from qsim_core.quantum import bits
+from qsim_core.quantum.bits import Flags
+from qsim_core.quantum.coins import Coins
+from qsim_core.quantum.lab import Lab, Registers
 
 
 class Parity(Attack):

@@ -5,13 +5,13 @@ from __future__ import annotations
 from typing import ClassVar, NamedTuple
 
 from bob_client.protocol.run import BobRun
-from qsim_core.coins import Coins
-from qsim_core.lab import Lab, Register, Registers
-from qsim_core.sim import bits
-from qsim_core.sim.bits import Flags, Words
-from qsim_core.sim.lanes import Lanes
-from qsim_core.sim.predicates import Predicate
-from qsim_core.turns import Shape, Turn
+from qsim_core.protocol.turns import Shape, Turn
+from qsim_core.quantum import bits
+from qsim_core.quantum.bits import Flags, Words
+from qsim_core.quantum.coins import Coins
+from qsim_core.quantum.lab import Lab, Register, Registers
+from qsim_core.quantum.lanes import Lanes
+from qsim_core.quantum.predicates import Predicate
 
 KEEPS_ADDRESS = "Alice keeps the address register, so he can neither set nor read it"
 

@@ -10,11 +10,11 @@ import numpy as np
 
 from bob_client.attacks.attack import Reading
 from bob_client.attacks.spreading import CommonRows
-from qsim_core.coins import Coins
-from qsim_core.lab import Lab, Registers
-from qsim_core.sim.bits import Flags, Words
-from qsim_core.sim.predicates import Predicate
-from qsim_core.turns import Shape, Turn
+from qsim_core.protocol.turns import Shape, Turn
+from qsim_core.quantum.bits import Flags, Words
+from qsim_core.quantum.coins import Coins
+from qsim_core.quantum.lab import Lab, Registers
+from qsim_core.quantum.predicates import Predicate
 
 _FIRST_WAIT = 7  # loops for the address to leave a row; doubled each time that it has not
 _MOST_MISSES = 6  # in a row, before he decides that the table has no baskets of one item

@@ -8,14 +8,14 @@ from typing import Any
 
 from bob_client.attacks import ATTACKS
 from bob_client.attacks.attack import Attack
-from bob_client.counting import CostMeter
+from bob_client.counting.job import CostMeter
 from bob_client.results import Cost
-from bob_client.runner import Runner
+from bob_client.sampling.sampler import Runner
 from bob_client.settings import choose_precision, whole_number
 from qsim_core.errors import CheatingError, InputError
-from qsim_core.lab import Lab
-from qsim_core.sim import bits
-from qsim_core.turns import Shape
+from qsim_core.protocol.turns import Shape
+from qsim_core.quantum import bits
+from qsim_core.quantum.lab import Lab
 
 
 @dataclass(frozen=True)

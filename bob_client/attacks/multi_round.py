@@ -8,12 +8,12 @@ import numpy as np
 
 from bob_client.attacks.attack import KEEPS_ADDRESS, Attack, Reading
 from bob_client.protocol.run import BobRun
-from qsim_core.coins import Coins
-from qsim_core.lab import Lab, Registers
-from qsim_core.sim import bits
-from qsim_core.sim.bits import Words
-from qsim_core.sim.predicates import Predicate
-from qsim_core.turns import Shape, Turn
+from qsim_core.protocol.turns import Shape, Turn
+from qsim_core.quantum import bits
+from qsim_core.quantum.bits import Words
+from qsim_core.quantum.coins import Coins
+from qsim_core.quantum.lab import Lab, Registers
+from qsim_core.quantum.predicates import Predicate
 
 
 class _CountsAGuess(Attack):

@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import replace
 
 from bob_client.attacks.attack import KEEPS_ADDRESS, Attack
-from qsim_core.challenge_state import ChallengeState
-from qsim_core.coins import Coins
-from qsim_core.lab import Lab, Register, Registers
-from qsim_core.turns import Shape, Turn
+from qsim_core.protocol.challenge_state import ChallengeState
+from qsim_core.protocol.turns import Shape, Turn
+from qsim_core.quantum.coins import Coins
+from qsim_core.quantum.lab import Lab, Register, Registers
 
 
 class MeasureData(Attack):

@@ -13,12 +13,12 @@ from abc import abstractmethod
 import numpy as np
 
 from bob_client.attacks.attack import Attack
-from qsim_core.coins import Coins
-from qsim_core.lab import Lab, Registers
-from qsim_core.sim import bits
-from qsim_core.sim.bits import Flags, Words
-from qsim_core.sim.predicates import Patterns, Predicate
-from qsim_core.turns import COPIES, Shape, Step, Turn
+from qsim_core.protocol.turns import COPIES, Shape, Step, Turn
+from qsim_core.quantum import bits
+from qsim_core.quantum.bits import Flags, Words
+from qsim_core.quantum.coins import Coins
+from qsim_core.quantum.lab import Lab, Registers
+from qsim_core.quantum.predicates import Patterns, Predicate
 
 _SHORTEST_TURN = 8  # of a control qubit, for setting it to be worth the risk
 _COMMON_ROW_LOOPS = 8

@@ -9,7 +9,7 @@ from bob_client.cli.mine import mine
 from bob_client.cli.predict import predict
 from bob_client.cli.search import search
 from bob_client.cli.tree import tree
-from qsim_core.console import run
+from qsim_core.output.console import run
 
 
 @click.group(

@@ -4,8 +4,8 @@ import click
 
 from bob_client.cli.options import Server, json_option, server_options
 from bob_client.cli.output import print_cost, print_json
-from qsim_core.console import plain
 from qsim_core.errors import CheatingError
+from qsim_core.output.console import plain
 
 _ROWS_SHOWN = 5
 

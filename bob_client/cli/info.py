@@ -6,7 +6,7 @@ import click
 
 from bob_client.cli.options import Server, json_option, server_options
 from bob_client.cli.output import print_json
-from qsim_core.console import plain
+from qsim_core.output.console import plain
 
 _NAMES_SHOWN = 5
 

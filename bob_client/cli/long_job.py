@@ -13,13 +13,13 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
-from bob_client.jobs.stopping import Stopped
+from bob_client.sampling.stopping import Stopped
 from bob_client.settings import DEFAULT_DOUBT, DEFAULT_EFFORT, DEFAULT_TOP_PRECISION
-from qsim_core.console import EXIT_INTERRUPTED, note
 from qsim_core.errors import QppdaError
+from qsim_core.output.console import EXIT_INTERRUPTED, note
 
 if TYPE_CHECKING:
-    from bob_client.jobs.knowledge import Status
+    from bob_client.sampling.store import Status
 
 Result = TypeVar("Result")
 

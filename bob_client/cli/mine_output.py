@@ -8,8 +8,8 @@ from pathlib import Path
 from bob_client.cli.output import print_cost, print_json, print_table
 from bob_client.mining import formats
 from bob_client.mining.results import Counted, MiningResult, Rule
-from qsim_core.console import note
 from qsim_core.errors import InputError
+from qsim_core.output.console import note
 
 _STANDARD_OUTPUT = "-"
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from bob_client.settings import DEFAULT_NOISE, DEFAULT_RETRIES, MAX_NOISE, MAX_TRAPS
-from qsim_core.console import note
+from qsim_core.output.console import note
 from qsim_core.transport.address import DEFAULT_ADDRESS
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 from bob_client.results import Cost
-from qsim_core.console import plain
+from qsim_core.output.console import plain
 
 
 def print_json(document: Mapping[str, object]) -> None:

@@ -9,8 +9,8 @@ import click
 from bob_client.cli.output import print_json
 from bob_client.cli.query_file import read_records
 from bob_client.trees.model import Tree
-from qsim_core.console import note, plain
 from qsim_core.errors import InputError
+from qsim_core.output.console import note, plain
 
 
 @click.command()

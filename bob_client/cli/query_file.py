@@ -3,9 +3,7 @@
 import io
 from typing import BinaryIO
 
-from qsim_core.console import note
-from qsim_core.errors import InputError
-from qsim_core.text import (
+from qsim_core.data.text import (
     GUESSED_ENCODING,
     Record,
     clean,
@@ -14,6 +12,8 @@ from qsim_core.text import (
     peek,
     split_records,
 )
+from qsim_core.errors import InputError
+from qsim_core.output.console import note
 
 _MAX_BYTES = 64 << 20
 

@@ -5,7 +5,7 @@ import click
 from bob_client.cli.options import Server, json_option, server_options
 from bob_client.cli.output import print_cost, print_json, progress_bar
 from bob_client.settings import DEFAULT_SEARCH_DOUBT
-from qsim_core.console import note
+from qsim_core.output.console import note
 
 
 @click.command()

@@ -16,7 +16,7 @@ from bob_client.cli.options import (
 )
 from bob_client.cli.output import print_cost, print_json
 from bob_client.settings import DEFAULT_MAX_CANDIDATES
-from qsim_core.console import note
+from qsim_core.output.console import note
 
 if TYPE_CHECKING:
     from bob_client.trees.model import Tree

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
-from bob_client.jobs.belief import Estimate
+from bob_client.estimation.posterior import Estimate
 from bob_client.mining.findings import Items
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple, TypeAlias
 
-from bob_client.jobs.belief import Estimate
+from bob_client.estimation.posterior import Estimate
 
 Items: TypeAlias = tuple[int, ...]  # sorted
 

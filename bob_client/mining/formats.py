@@ -8,9 +8,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import fields
 
 from bob_client.mining.results import METRICS, Counted, Itemset, MiningResult, Rule
-from qsim_core.console import plain
-from qsim_core.report.page import Html, Number, heading, page, paragraph, table
-from qsim_core.report.plot import Axis, Point, Series, plot
+from qsim_core.output.console import plain
+from qsim_core.output.page import Html, Number, heading, page, paragraph, table
+from qsim_core.output.plot import Axis, Point, Series, plot
 
 INCOMPLETE = "INCOMPLETE: the job stopped early, so itemsets and rules may be missing."
 BORDERLINE = "borderline: too near a threshold to settle. More --effort may decide it."

@@ -5,15 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 
-from bob_client.counting import CostMeter
+from bob_client.counting.job import CostMeter
 from bob_client.info import Info
-from bob_client.jobs.knowledge import Knowledge
-from bob_client.jobs.stopping import keeping
 from bob_client.mining.findings import Task
 from bob_client.mining.miner import Miner
 from bob_client.mining.request import Share, checked_support
 from bob_client.mining.results import MiningResult
 from bob_client.mining.selection import Selection
+from bob_client.sampling.stopping import keeping
+from bob_client.sampling.store import Knowledge
 from bob_client.settings import whole_number
 from qsim_core.errors import InputError
 

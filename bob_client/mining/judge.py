@@ -6,9 +6,9 @@ import math
 from fractions import Fraction
 from statistics import NormalDist
 
-from bob_client.jobs.unflipped import AnyKnowledge
 from bob_client.mining.findings import Items
 from bob_client.query import Conjunction
+from bob_client.sampling.unflipped import AnyKnowledge
 
 # With this standard error a count is told from its neighbours in nearly every pass.
 _EXACT_ERROR = 0.15

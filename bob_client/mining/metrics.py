@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from typing import Any
 
+from bob_client.estimation.posterior import Estimate
 from bob_client.info import Info
-from bob_client.jobs.belief import Estimate
 from bob_client.mining.findings import FoundItemset, FoundRule, Items
 from bob_client.mining.results import Itemset, Rule
 

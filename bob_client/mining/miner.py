@@ -11,12 +11,12 @@ from __future__ import annotations
 import math
 from itertools import chain
 
-from bob_client.jobs.knowledge import Knowledge
-from bob_client.jobs.unflipped import of_original_table
 from bob_client.mining.findings import Findings, Task
 from bob_client.mining.judge import Judge
 from bob_client.mining.lattice import survey
 from bob_client.mining.reading import Reading
+from bob_client.sampling.store import Knowledge
+from bob_client.sampling.unflipped import of_original_table
 from qsim_core.errors import InputError
 
 _USUAL_SCREENING_PRECISION = 7

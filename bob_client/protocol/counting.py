@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 from bob_client.protocol.noise import REAL, Strategy
 from bob_client.protocol.run import BobRun
 from bob_client.query import Conjunction
-from qsim_core.lab import Lab, Register, Registers
-from qsim_core.sim import bits
-from qsim_core.sim.lanes import Lanes
-from qsim_core.sim.predicates import Patterns, Predicate
-from qsim_core.turns import Shape, Turn
+from qsim_core.protocol.turns import Shape, Turn
+from qsim_core.quantum import bits
+from qsim_core.quantum.lab import Lab, Register, Registers
+from qsim_core.quantum.lanes import Lanes
+from qsim_core.quantum.predicates import Patterns, Predicate
 
 # Two counts whose angles lie either side of an outcome give almost the same samples, at this
 # precision and every finer one. With the outcomes moved by a quarter step, at most one of the

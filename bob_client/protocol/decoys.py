@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from math import comb
 
 from bob_client.query import Conjunction
-from qsim_core.coins import Coins
+from qsim_core.quantum.coins import Coins
 
 
 class Decoys:

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qsim_core.coins import Coins
+from qsim_core.quantum.coins import Coins
 
 NOTHING = -1  # the paper's h
 REAL = 0  # the paper's f; decoys are 1, 2, ...

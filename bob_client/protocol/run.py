@@ -7,10 +7,10 @@ from collections.abc import Callable
 from typing import Generic, TypeVar
 
 from qsim_core.errors import ProtocolError
-from qsim_core.lab import Lab, Qubit, Registers
-from qsim_core.sim.lanes import Lanes
-from qsim_core.sim.predicates import Predicate
-from qsim_core.turns import COPIES, BobPlay, Shape, Step, Turn, expect_registers
+from qsim_core.protocol.turns import COPIES, BobPlay, Shape, Step, Turn, expect_registers
+from qsim_core.quantum.lab import Lab, Qubit, Registers
+from qsim_core.quantum.lanes import Lanes
+from qsim_core.quantum.predicates import Predicate
 
 Result = TypeVar("Result")
 

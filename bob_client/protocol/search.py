@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bob_client.protocol.run import BobRun
-from qsim_core.lab import Lab, Register, Registers
-from qsim_core.sim import bits
-from qsim_core.sim.lanes import Lanes
-from qsim_core.sim.predicates import Patterns, Predicate
-from qsim_core.turns import COPIES, Shape, Turn
+from qsim_core.protocol.turns import COPIES, Shape, Turn
+from qsim_core.quantum import bits
+from qsim_core.quantum.lab import Lab, Register, Registers
+from qsim_core.quantum.lanes import Lanes
+from qsim_core.quantum.predicates import Patterns, Predicate
 
 
 class GroverRun(BobRun[bool]):

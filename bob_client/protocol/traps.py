@@ -8,13 +8,13 @@ import numpy as np
 
 from bob_client.protocol.counting import CountingRun, Readings
 from bob_client.protocol.noise import NOTHING, Strategy, loops_of
-from qsim_core.coins import Coins
 from qsim_core.errors import CheatingError
-from qsim_core.lab import Lab, Register, Registers
-from qsim_core.sim.bits import Flags, Words
-from qsim_core.sim.lanes import Lanes
-from qsim_core.sim.predicates import Patterns
-from qsim_core.turns import Shape
+from qsim_core.protocol.turns import Shape
+from qsim_core.quantum.bits import Flags, Words
+from qsim_core.quantum.coins import Coins
+from qsim_core.quantum.lab import Lab, Register, Registers
+from qsim_core.quantum.lanes import Lanes
+from qsim_core.quantum.predicates import Patterns
 
 
 def draw_traps(rate: float, runs: int, most_lanes: int, coins: Coins) -> tuple[int, int]:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qsim_core.errors import CheatingError
-from qsim_core.sim.lanes import Lanes
+from qsim_core.quantum.lanes import Lanes
 
 FALSE_ALARM = 1e-6
 _WINDOWS = (1, 16)  # rounds in a row over which all lanes' tests are added up

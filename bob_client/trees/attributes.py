@@ -8,7 +8,7 @@ from typing import NamedTuple
 from bob_client.info import Info
 from bob_client.query import Catalogue, Conjunction
 from bob_client.trees.model import NO, YES
-from qsim_core.columns import item_name
+from qsim_core.data.columns import item_name
 from qsim_core.errors import InputError
 
 

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bob_client.jobs.knowledge import Knowledge
 from bob_client.query import Conjunction
+from bob_client.sampling.store import Knowledge
 from bob_client.trees.settings import TreeLimits
 
 Numbers = NDArray[np.float64]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from bob_client.trees.model import Node, Tree
-from qsim_core.console import plain
+from qsim_core.output.console import plain
 
 _NOTHING = "nothing was counted"
 

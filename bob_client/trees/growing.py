@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
-from bob_client.jobs.knowledge import Knowledge
 from bob_client.query import Conjunction
+from bob_client.sampling.store import Knowledge
 from bob_client.trees.attributes import Attribute, both
 from bob_client.trees.decisions import Cells, Decision, Judge
 from bob_client.trees.model import Node

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from bob_client.counting import CostMeter
-from bob_client.jobs.knowledge import Knowledge
-from bob_client.jobs.stopping import keeping
-from bob_client.runner import Runner
+from bob_client.counting.job import CostMeter
+from bob_client.sampling.sampler import Runner
+from bob_client.sampling.stopping import keeping
+from bob_client.sampling.store import Knowledge
 from bob_client.trees.attributes import target_and_attributes
 from bob_client.trees.growing import Grower
 from bob_client.trees.model import Tree

@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from bob_client.results import Cost
-from qsim_core.bins import find_bin
-from qsim_core.columns import MISSING
+from qsim_core.data.bins import find_bin
+from qsim_core.data.columns import MISSING
 from qsim_core.errors import InputError
 
 YES, NO = "yes", "no"

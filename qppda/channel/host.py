@@ -9,10 +9,10 @@ import time
 from collections.abc import Collection
 from itertools import count
 
-from alice_server.limits import MOST_LANES
-from qppda.channel.job import ALICE, BOB, Job
+from alice_server.policy.limits import MOST_LANES
+from qppda.channel.batch import ALICE, BOB, Job
 from qsim_core.errors import PeerError, ProtocolError, QppdaError, RefusedError
-from qsim_core.events import log_event
+from qsim_core.output.events import log_event
 from qsim_core.proto.v1 import channel_pb2 as wire
 from qsim_core.transport.link import ANONYMOUS, Responder
 from qsim_core.transport.settings import TransportLimits

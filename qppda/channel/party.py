@@ -6,19 +6,19 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from qsim_core.coins import Coins
 from qsim_core.errors import RefusedError
-from qsim_core.lab import Qubit, Register, Registers
 from qsim_core.proto.v1.channel_pb2 import Operation
-from qsim_core.sim import bits
-from qsim_core.sim.bits import Words
-from qsim_core.sim.form import check_size
+from qsim_core.quantum import bits
+from qsim_core.quantum.bits import Words
+from qsim_core.quantum.coins import Coins
+from qsim_core.quantum.lab import Qubit, Register, Registers
+from qsim_core.quantum.lanes import Lanes
+from qsim_core.quantum.predicates import Patterns, Predicate
+from qsim_core.quantum.table import Table
+from qsim_core.sim.forms.form import check_size
 from qsim_core.sim.holdings import common_lanes
-from qsim_core.sim.lanes import Lanes
-from qsim_core.sim.predicates import Patterns, Predicate
+from qsim_core.sim.parts.terms import term_bytes
 from qsim_core.sim.simulator import Simulator
-from qsim_core.sim.table import Table
-from qsim_core.sim.terms import term_bytes
 from qsim_core.sim.world import Contents, World
 from qsim_core.wire.arrays import check, read_array, read_lanes
 from qsim_core.wire.tables import MAX_WIDTH

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from bob_client.attacks import ATTACKS
-from qppda.lab.alice_attacks import ALICE_ATTACKS
+from qppda.attacks.alice_attacks import ALICE_ATTACKS
 from qppda.reproduce.observations import DEVIATIONS_AT_95, Mean, Observation, Results, Share
 from qppda.reproduce.plan import PROTOCOLS, side_task
-from qsim_core.report import page
-from qsim_core.report.page import Html, Number
+from qsim_core.output import page
+from qsim_core.output.page import Html, Number
 
 _HONEST = {
     "within_bound": "samples within Theorem 1's bound",

@@ -10,7 +10,7 @@ from qppda.reproduce.claims import most_rows
 from qppda.reproduce.observations import Mean, Results, Share
 from qppda.reproduce.plan import NOISES, PLOTTED, SCALED, side_task
 from qppda.reproduce.setting import Scale
-from qsim_core.report.plot import Axis, Point, Series
+from qsim_core.output.plot import Axis, Point, Series
 
 
 class Figure(NamedTuple):

@@ -12,13 +12,13 @@ from alice_server.protocol.run import AliceRun
 from bob_client.protocol.counting import CountingRun, patterns_of
 from bob_client.protocol.noise import draw_strategy
 from bob_client.query import Conjunction
-from qppda.lab.bench import Bench
+from qppda.attacks.bench import Bench
 from qppda.reproduce.measure_counting import share_true, theorem_bound
 from qppda.reproduce.observations import Result
-from qsim_core.challenge_state import ChallengeState
-from qsim_core.coins import Coins
-from qsim_core.lab import Registers
-from qsim_core.turns import AlicePlay, Step, Turn
+from qsim_core.protocol.challenge_state import ChallengeState
+from qsim_core.protocol.turns import AlicePlay, Step, Turn
+from qsim_core.quantum.coins import Coins
+from qsim_core.quantum.lab import Registers
 
 
 class _ProbesEvenLoops(AliceRun):

@@ -10,18 +10,18 @@ from alice_server.protocol.run import AliceRun
 from bob_client.attacks import ATTACKS
 from bob_client.attacks.attack import Attack, Reading
 from bob_client.protocol.run import BobRun
-from qppda.lab.alice_trials import run_alice_attack
-from qppda.lab.bench import Bench
-from qppda.lab.bob_trials import run_attack
-from qppda.lab.intervals import Measured
+from qppda.attacks.alice_trials import run_alice_attack
+from qppda.attacks.bench import Bench
+from qppda.attacks.bob_trials import run_attack
+from qppda.attacks.intervals import Measured
 from qppda.reproduce.observations import Mean, Result, Share
 from qppda.reproduce.setting import TEST_PROBABILITY
-from qsim_core.coins import Coins
 from qsim_core.errors import CheatingError
-from qsim_core.lab import Lab, Registers
-from qsim_core.sim import bits
-from qsim_core.sim.predicates import Predicate
-from qsim_core.turns import Shape, Turn
+from qsim_core.protocol.turns import Shape, Turn
+from qsim_core.quantum import bits
+from qsim_core.quantum.coins import Coins
+from qsim_core.quantum.lab import Lab, Registers
+from qsim_core.quantum.predicates import Predicate
 
 
 class SemiHonest(Attack):

@@ -6,15 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from qppda.lab.bench import Bench
+from qppda.attacks.bench import Bench
 from qppda.reproduce.measure_counting import share_true
 from qppda.reproduce.observations import Result
 from qppda.reproduce.setting import TINY_ADDRESS_QUBITS, TINY_DATA_QUBITS
-from qsim_core.challenge_state import ChallengeState
-from qsim_core.coins import Coins
-from qsim_core.lab import Lab
-from qsim_core.sim.bits import Words
-from qsim_core.turns import Shape
+from qsim_core.protocol.challenge_state import ChallengeState
+from qsim_core.protocol.turns import Shape
+from qsim_core.quantum.bits import Words
+from qsim_core.quantum.coins import Coins
+from qsim_core.quantum.lab import Lab
 
 
 def bases(*, runs: int, seed: int) -> Result:

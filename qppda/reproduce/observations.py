@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from statistics import NormalDist, fmean, stdev
 from typing import TypeAlias
 
-from qppda.lab.intervals import Measured, proportion
+from qppda.attacks.intervals import Measured, proportion
 
 REFUSED = "refused"  # the only key of a task that could not run, with the reason
 DEVIATIONS_AT_95 = NormalDist().inv_cdf(0.975)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from alice_server.data import Dataset
 from bob_client.attacks import ATTACKS
-from qppda.lab.alice_attacks import ALICE_ATTACKS
+from qppda.attacks.alice_attacks import ALICE_ATTACKS
 from qppda.reproduce import measure_cheats, measure_counting, setting
 from qppda.reproduce.measure_both import both_dishonest
 from qppda.reproduce.measure_states import bases

@@ -15,9 +15,9 @@ from qppda.reproduce.figures import figures_of
 from qppda.reproduce.observations import REFUSED, Results, Share
 from qppda.reproduce.setting import TEST_PROBABILITY, Scale
 from qppda.reproduce.verdicts import CONFIDENCE, FAILS, VERDICTS, Claim, Judged, judge
-from qsim_core.report import page
-from qsim_core.report.page import Html, Number
-from qsim_core.report.plot import plot
+from qsim_core.output import page
+from qsim_core.output.page import Html, Number
+from qsim_core.output.plot import plot
 
 FORMAT_VERSION = 1
 

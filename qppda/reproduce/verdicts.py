@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from statistics import NormalDist
 from typing import NamedTuple
 
-from qppda.lab.intervals import Measured
+from qppda.attacks.intervals import Measured
 from qppda.reproduce.observations import Observation
 
 CONFIDENCE = 0.95  # that all the intervals are right at once

@@ -14,7 +14,7 @@ from typing import Protocol
 from qsim_core.daemon.logs import log_to_stderr
 from qsim_core.daemon.options import DaemonOptions
 from qsim_core.errors import InputError
-from qsim_core.events import log_event
+from qsim_core.output.events import log_event
 from qsim_core.transport.address import Address
 from qsim_core.transport.link import Host
 from qsim_core.transport.server import GrpcServer

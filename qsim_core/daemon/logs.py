@@ -8,7 +8,7 @@ import re
 import traceback
 from datetime import UTC, datetime
 
-from qsim_core.console import plain
+from qsim_core.output.console import plain
 
 _BARE = re.compile(r"[A-Za-z0-9_.:/@+-]+")
 

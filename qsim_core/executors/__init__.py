@@ -1,1 +1,1 @@
-"""The pools of workers behind `qsim_core.executor`."""
+"""Running independent calls in this process, in local workers, or on a Dask cluster."""

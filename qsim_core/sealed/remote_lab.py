@@ -1,4 +1,4 @@
-"""The lab whose states are at the sealed channel. `qsim_core.lab.Lab` describes each operation.
+"""The lab whose states are at the sealed channel. `Lab` describes each operation.
 
 Operations wait here until an outcome is needed or a turn ends, and then go in one message.
 """
@@ -10,25 +10,25 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from qsim_core.errors import RegisterError
-from qsim_core.lab import Qubit, Register, Registers, Value
 from qsim_core.proto.v1 import channel_pb2 as wire
 from qsim_core.proto.v1.channel_pb2 import Operation
 from qsim_core.proto.v1.session_pb2 import AliceMessage
-from qsim_core.sealed.line import ChannelLine
-from qsim_core.sim import bits
+from qsim_core.quantum import bits
+from qsim_core.quantum.bits import Amplitudes, Flags, Words
+from qsim_core.quantum.lab import Qubit, Register, Registers, Value
+from qsim_core.quantum.lanes import Lanes
+from qsim_core.quantum.predicates import Patterns, Predicate
+from qsim_core.quantum.table import Table
+from qsim_core.sealed.link import ChannelLink
 from qsim_core.sim.arguments import as_mask, as_positions, as_unitary, require, require_qubit
-from qsim_core.sim.bits import Amplitudes, Flags, Words
 from qsim_core.sim.holdings import NOT_HELD, common_lanes, joined_lanes
-from qsim_core.sim.lanes import Lanes
-from qsim_core.sim.predicates import Patterns, Predicate
-from qsim_core.sim.table import Table
 from qsim_core.wire.arrays import check, read_array, read_lanes, write_lanes
 
 MAX_OPERATIONS = 2048  # in one message
 
 
 class RemoteLab:
-    def __init__(self, line: ChannelLine, lanes: int) -> None:
+    def __init__(self, line: ChannelLink, lanes: int) -> None:
         self.lanes = Lanes.everything(lanes)
         self._line = line
         self._handles: dict[Register, int] = {}

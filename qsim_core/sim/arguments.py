@@ -7,10 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from qsim_core.errors import RegisterError
-from qsim_core.lab import Qubit, Register, Value
-from qsim_core.sim import bits
-from qsim_core.sim.bits import Amplitudes, Words
-from qsim_core.sim.predicates import Predicate
+from qsim_core.quantum import bits
+from qsim_core.quantum.bits import Amplitudes, Words
+from qsim_core.quantum.lab import Qubit, Register, Value
+from qsim_core.quantum.predicates import Predicate
 
 
 def require(condition: object, complaint: str) -> None:

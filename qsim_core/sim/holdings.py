@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from qsim_core.errors import RegisterError
-from qsim_core.lab import Register, Registers
+from qsim_core.quantum.lab import Register, Registers
+from qsim_core.quantum.lanes import Lanes
 from qsim_core.sim.arguments import require
-from qsim_core.sim.lanes import Lanes
 from qsim_core.sim.world import BLANK, Contents, Factor, Piece, World, align, coalesce
 
 NOT_HELD = "this party does not hold that register: it was sent, traded or discarded"

@@ -1,4 +1,4 @@
-"""The lab that simulates in this process. `qsim_core.lab.Lab` describes each operation."""
+"""The lab that simulates in this process. `qsim_core.quantum.lab.Lab` describes each operation."""
 
 from __future__ import annotations
 
@@ -6,17 +6,18 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from qsim_core.coins import Coins
-from qsim_core.lab import Qubit, Register, Value
-from qsim_core.sim import arguments, bits
+from qsim_core.quantum import bits
+from qsim_core.quantum.bits import Amplitudes, Flags, Words
+from qsim_core.quantum.coins import Coins
+from qsim_core.quantum.lab import Qubit, Register, Value
+from qsim_core.quantum.predicates import Predicate
+from qsim_core.quantum.table import Table
+from qsim_core.sim import arguments
 from qsim_core.sim.arguments import as_mask, require
-from qsim_core.sim.bits import Amplitudes, Flags, Words
-from qsim_core.sim.classes import ClassForm
-from qsim_core.sim.form import Dice, Form, Scope, Site
+from qsim_core.sim.forms.classes import ClassForm
+from qsim_core.sim.forms.form import Dice, Form, Scope, Site
+from qsim_core.sim.forms.walk import WalkForm
 from qsim_core.sim.holdings import Holdings
-from qsim_core.sim.predicates import Predicate
-from qsim_core.sim.table import Table
-from qsim_core.sim.walk import WalkForm
 from qsim_core.sim.world import BLANK, World
 
 

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeAlias, TypeVar, TypeVarTuple
 
-from qsim_core.coins import Coins
-from qsim_core.sim.classes import ClassForm
-from qsim_core.sim.form import MAX_BATCH_BYTES, Form, UnstructuredError, check_size
-from qsim_core.sim.lanes import Lanes
-from qsim_core.sim.rows import RowsForm
-from qsim_core.sim.sparse import SparseForm
+from qsim_core.quantum.coins import Coins
+from qsim_core.quantum.lanes import Lanes
+from qsim_core.sim.forms.classes import ClassForm
+from qsim_core.sim.forms.form import MAX_BATCH_BYTES, Form, UnstructuredError, check_size
+from qsim_core.sim.forms.rows import RowsForm
+from qsim_core.sim.forms.sparse import SparseForm
 
 BLANK = 0  # the slot of qubits that are zero and have not been used yet
 _SMALL_BYTES = 1 << 20  # a factor under this is not worth adding up the batch for

@@ -15,7 +15,7 @@ import grpc
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 
 from qsim_core.errors import InputError, ProtocolError, RefusedError
-from qsim_core.events import log_event
+from qsim_core.output.events import log_event
 from qsim_core.transport import frames
 from qsim_core.transport.address import Address
 from qsim_core.transport.link import ANONYMOUS, Host

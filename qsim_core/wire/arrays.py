@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from qsim_core.errors import ProtocolError
-from qsim_core.sim import bits
-from qsim_core.sim.bits import Amplitudes, Words
-from qsim_core.sim.lanes import Lanes
+from qsim_core.quantum import bits
+from qsim_core.quantum.bits import Amplitudes, Words
+from qsim_core.quantum.lanes import Lanes
 
 NORM_TOLERANCE = 1e-7
 

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from qsim_core.proto.v1 import state_pb2
-from qsim_core.sim import bits
-from qsim_core.sim.bits import Amplitudes, Words
-from qsim_core.sim.classes import MAX_BOND, ClassForm
-from qsim_core.sim.form import MAX_BATCH_BYTES, Form, check_size
-from qsim_core.sim.lanes import Lanes
-from qsim_core.sim.partition import Partition
-from qsim_core.sim.predicates import MAX_OPTIONS
-from qsim_core.sim.table import Table
+from qsim_core.quantum import bits
+from qsim_core.quantum.bits import Amplitudes, Words
+from qsim_core.quantum.lanes import Lanes
+from qsim_core.quantum.predicates import MAX_OPTIONS
+from qsim_core.quantum.table import Table
+from qsim_core.sim.forms.classes import MAX_BOND, ClassForm
+from qsim_core.sim.forms.form import MAX_BATCH_BYTES, Form, check_size
+from qsim_core.sim.parts.partition import Partition
 from qsim_core.wire.arrays import (
     NORM_TOLERANCE,
     check,

@@ -6,7 +6,6 @@ from typing import TypeVar
 
 from google.protobuf.message import DecodeError, Message
 
-from qsim_core.console import plain
 from qsim_core.errors import (
     BusyError,
     CheatingError,
@@ -15,10 +14,11 @@ from qsim_core.errors import (
     QppdaError,
     RefusedError,
 )
-from qsim_core.lab import Registers
+from qsim_core.output.console import plain
 from qsim_core.proto.v1 import session_pb2
 from qsim_core.proto.v1.session_pb2 import Failure
-from qsim_core.turns import Step, Turn
+from qsim_core.protocol.turns import Step, Turn
+from qsim_core.quantum.lab import Registers
 from qsim_core.wire.fields import check_field_count
 
 VERSION = 1

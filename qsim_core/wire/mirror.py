@@ -6,15 +6,15 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from qsim_core.lab import Register
 from qsim_core.proto.v1 import state_pb2
-from qsim_core.sim.classes import ClassForm
-from qsim_core.sim.form import Form, check_size
-from qsim_core.sim.lanes import Lanes
-from qsim_core.sim.rows import RowsForm
-from qsim_core.sim.sparse import SparseForm
-from qsim_core.sim.terms import term_bytes
-from qsim_core.sim.walk import WalkForm
+from qsim_core.quantum.lab import Register
+from qsim_core.quantum.lanes import Lanes
+from qsim_core.sim.forms.classes import ClassForm
+from qsim_core.sim.forms.form import Form, check_size
+from qsim_core.sim.forms.rows import RowsForm
+from qsim_core.sim.forms.sparse import SparseForm
+from qsim_core.sim.forms.walk import WalkForm
+from qsim_core.sim.parts.terms import term_bytes
 from qsim_core.sim.world import BLANK, Contents, Factor, Piece, World, align, coalesce
 from qsim_core.wire.arrays import check, read_lanes, write_lanes
 from qsim_core.wire.classes import read_classes, write_classes

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from qsim_core.coins import Coins
-from qsim_core.lab import Registers
 from qsim_core.proto.v1 import state_pb2
+from qsim_core.quantum.coins import Coins
+from qsim_core.quantum.lab import Registers
 from qsim_core.sim.simulator import Simulator
 from qsim_core.sim.world import World
 from qsim_core.wire.mirror import Mirror

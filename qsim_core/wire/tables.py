@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from qsim_core.proto.v1 import state_pb2
-from qsim_core.sim import bits
-from qsim_core.sim.table import DenseTable, SparseTable, Table
+from qsim_core.quantum import bits
+from qsim_core.quantum.table import DenseTable, SparseTable, Table
 from qsim_core.wire.arrays import check, read_array
 
 MAX_ADDRESS_QUBITS = 26

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from qsim_core.proto.v1 import state_pb2
-from qsim_core.sim.form import check_size
-from qsim_core.sim.lanes import Lanes
-from qsim_core.sim.table import Table
-from qsim_core.sim.terms import term_bytes
-from qsim_core.sim.walk import Loaded, WalkForm
+from qsim_core.quantum.lanes import Lanes
+from qsim_core.quantum.table import Table
+from qsim_core.sim.forms.form import check_size
+from qsim_core.sim.forms.walk import Loaded, WalkForm
+from qsim_core.sim.parts.terms import term_bytes
 from qsim_core.wire.arrays import check, check_norms, read_amplitudes, read_words
 from qsim_core.wire.tables import MAX_ADDRESS_QUBITS
 

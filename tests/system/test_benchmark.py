@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
-from bob_client.estimate import outcome_probability
+from bob_client.estimation.likelihood import outcome_probability
 
 ROOT = Path(__file__).resolve().parents[2]
 

@@ -16,7 +16,7 @@ import pytest
 
 import bob_client
 from alice_server import Dataset
-from alice_server.ledger import Ledger
+from alice_server.policy.ledger import Ledger
 from qppda.sample import shop_baskets
 from qsim_core.daemon.health import require_serving
 from qsim_core.errors import PeerError, RefusedError

@@ -12,15 +12,15 @@ import psutil
 import pytest
 
 from alice_server.data import read_dataset
-from alice_server.ledger import Ledger
+from alice_server.policy.ledger import Ledger
 from bob_client import connect
 from bob_client.attacks import ATTACKS
 from qppda.alice_process import alice_process, channel_process
-from qppda.lab.alice_trials import run_alice_attack
-from qppda.lab.bob_trials import run_attack
+from qppda.attacks.alice_trials import run_alice_attack
+from qppda.attacks.bob_trials import run_attack
 from qppda.reproduce.setting import generated_table
 from qsim_core.errors import InputError, PeerError, ProtocolError, RefusedError
-from qsim_core.executor import open_executor
+from qsim_core.executors.executor import open_executor
 
 TABLE = generated_table(32, 7)
 

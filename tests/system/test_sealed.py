@@ -14,13 +14,13 @@ import pytest
 
 import bob_client
 from alice_server import Alice, read_dataset
-from alice_server.ledger import Ledger
+from alice_server.policy.ledger import Ledger
 from alice_server.protocol.database import build_table
 from qppda.alice_process import alice_process, channel_process
-from qsim_core.coins import Coins
 from qsim_core.errors import PeerError, RefusedError
 from qsim_core.proto.v1.channel_pb2 import ChannelRequest, Join, Open
-from qsim_core.sealed.line import ChannelLine
+from qsim_core.quantum.coins import Coins
+from qsim_core.sealed.link import ChannelLink
 from qsim_core.sealed.remote_lab import RemoteLab
 from qsim_core.wire.tables import write_table
 from tests.system.test_faults import PATIENCE, events, wait_for
@@ -65,7 +65,7 @@ class Site:
         return bob_client.connect(self.alice.address, tls=self.certs / name, **options)
 
     def line(self, name):
-        return closing(ChannelLine(self.channel.address, self.certs / name))
+        return closing(ChannelLink(self.channel.address, self.certs / name))
 
     def count(self, name="bob", **options):
         with self.connect(name, **options) as bob:
@@ -161,7 +161,7 @@ def test_only_an_owner_opens_and_only_the_named_client_joins(site, data):
             eve.ask(join)
         bob.ask(join)
     with pytest.raises(PeerError, match="--tls"):
-        ChannelLine(site.channel.address, None)
+        ChannelLink(site.channel.address, None)
 
 
 def test_alices_certificate_cannot_pass_for_the_channel(site, certs):

@@ -1,0 +1,1 @@
+"""A client's session: the handshake and the two channels."""

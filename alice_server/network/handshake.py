@@ -1,0 +1,45 @@
+"""What every connection is served, and the part of it that Alice publishes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from alice_server.data.dataset import Dataset
+from alice_server.policy.limits import Limits
+from alice_server.protocol.run import AliceRun
+from qsim_core.data.perturbation import Perturbation
+from qsim_core.proto.v1 import session_pb2 as wire
+from qsim_core.quantum.table import Table
+from qsim_core.sealed.link import ChannelLink
+from qsim_core.wire.messages import VERSION
+
+
+@dataclass(frozen=True)
+class Offer:
+    table: Table
+    welcome: wire.Welcome
+    run_class: type[AliceRun]
+    open_channel: Callable[[], ChannelLink] | None  # None on the statevector channel
+
+
+def describe(
+    dataset: Dataset,
+    test_probability: float,
+    limits: Limits,
+    data_id: str,
+    perturbation: Perturbation | None,
+) -> wire.Welcome:
+    return wire.Welcome(
+        version=VERSION,
+        rows=dataset.rows,
+        items=dataset.items,
+        test_probability=test_probability,
+        max_precision=limits.max_precision,
+        max_lanes=limits.max_lanes,
+        budget=limits.budget,
+        data_id=data_id,
+        columns=[wire.PublishedColumn(name=c, values=v) for c, v in dataset.columns.items()],
+        perturbation=perturbation.kind if perturbation else "",
+        perturbation_rate=perturbation.rate if perturbation else 0.0,
+    )

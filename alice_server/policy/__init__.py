@@ -1,0 +1,1 @@
+"""What Alice allows each client, and what she remembers."""

@@ -1,0 +1,158 @@
+"""Alice's policy: who may start a batch, and what its end means for him."""
+
+from __future__ import annotations
+
+import logging
+import math
+import threading
+import time
+from collections import Counter
+from dataclasses import dataclass, field
+from itertools import count
+
+from alice_server.policy.ledger import Account, Ledger
+from alice_server.policy.limits import Limits
+from qsim_core.errors import BusyError, PeerError, ProtocolError, RefusedError
+from qsim_core.output.events import log_event
+
+log = logging.getLogger("alice")
+
+_LANE_WAIT_SECONDS = 1.0
+_RECHECK_SECONDS = 0.25  # how long a batch may go on after a ban from elsewhere
+
+
+@dataclass
+class Job:
+    """An admitted batch, paid for."""
+
+    client: str
+    number: int
+    runs: int
+    started: float = field(default_factory=time.monotonic)
+    checked: float = field(default_factory=time.monotonic)
+
+
+class Gate:
+    """Shared by all sessions."""
+
+    def __init__(self, limits: Limits, ledger: Ledger) -> None:
+        self.limits = limits
+        self.ledger = ledger
+        self.running = 0
+        self._lanes: Counter[str] = Counter()
+        self._changed = threading.Condition()
+        self._numbers = count(1)
+        self._draining = False
+
+    def drain(self) -> None:
+        with self._changed:
+            self._draining = True
+            self._changed.notify_all()
+
+    def require_standing(self, client: str) -> Account:
+        account = self.ledger.account(client)
+        if account.ban is not None:
+            raise RefusedError(
+                f"client {client!r} is banned ({account.ban}); ask her to run `alice unban`"
+            )
+        if account.suspension_left:
+            raise RefusedError(
+                f"client {client!r} is suspended for hanging up in mid-run too often; wait "
+                f"{math.ceil(account.suspension_left / 60)} min, or ask her to run `alice unban`"
+            )
+        return account
+
+    def admit(self, client: str, lanes: int, control_qubits: int) -> Job:
+        self._require_within_limits(lanes, control_qubits)
+        self._reserve(client, lanes)
+        try:
+            self.require_standing(client)
+            budget = self.limits.budget
+            if not self.ledger.charge(client, lanes, budget):
+                assert budget is not None
+                left = max(0, budget - self.ledger.account(client).spent_runs)
+                raise RefusedError(
+                    f"client {client!r} has {left:,} of a budget of {budget:,} runs left and needs "
+                    f"{lanes:,}; ask her for a larger --budget"
+                )
+        except BaseException:
+            self._release(client, lanes)
+            raise
+        job = Job(client, next(self._numbers), lanes)
+        log_event(
+            log,
+            "job_started",
+            client=client,
+            job=job.number,
+            runs=lanes,
+            control_qubits=control_qubits,
+        )
+        return job
+
+    def recheck(self, job: Job) -> None:
+        """A ban also stops the client's batches on other connections."""
+        now = time.monotonic()
+        if now - job.checked > _RECHECK_SECONDS:
+            job.checked = now
+            self.require_standing(job.client)
+
+    def end(self, job: Job, verdict: str, tests: int, reason: str = "") -> None:
+        """`verdict` is passed, cheating, abandoned, or interrupted (by Alice's own doing)."""
+        client = job.client
+        if verdict == "abandoned" and self._draining:
+            verdict = "interrupted"
+        try:
+            if verdict == "cheating":
+                self.ledger.ban(client, reason)
+                log_event(log, "banned", logging.WARNING, client=client, reason=reason)
+            elif verdict == "abandoned" and self.ledger.abandon(
+                client, job.runs, self.limits.max_abandoned
+            ):
+                log_event(log, "suspended", logging.WARNING, client=client)
+        finally:
+            log_event(
+                log,
+                "job_ended",
+                client=client,
+                job=job.number,
+                runs=job.runs,
+                verdict=verdict,
+                tests=tests,
+                seconds=round(time.monotonic() - job.started, 3),
+            )
+            self._release(client, job.runs)
+
+    def _require_within_limits(self, lanes: int, control_qubits: int) -> None:
+        limits = self.limits
+        if not lanes or not control_qubits:
+            raise ProtocolError("a batch needs at least one lane and one control qubit")
+        if control_qubits > limits.max_precision:
+            raise RefusedError(
+                f"{control_qubits} control qubits are over her limit of "
+                f"{limits.max_precision}; lower --precision or --noise"
+            )
+        if lanes > limits.max_lanes:
+            raise RefusedError(
+                f"{lanes:,} lanes are over her limit of {limits.max_lanes:,}; send smaller batches"
+            )
+
+    def _reserve(self, client: str, lanes: int) -> None:
+        most = self.limits.max_lanes
+        with self._changed:
+            if not self._changed.wait_for(
+                lambda: self._draining or self._lanes[client] + lanes <= most, _LANE_WAIT_SECONDS
+            ):
+                raise BusyError(
+                    f"other connections of client {client!r} hold {self._lanes[client]:,} of its "
+                    f"{most:,} lanes; wait for those jobs, or end them"
+                )
+            if self._draining:
+                raise PeerError("she is stopping; try again when she is back")
+            self._lanes[client] += lanes
+            self.running += 1
+
+    def _release(self, client: str, lanes: int) -> None:
+        with self._changed:
+            self._lanes -= Counter({client: lanes})
+            self.running -= 1
+            self._changed.notify_all()

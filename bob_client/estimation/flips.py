@@ -1,0 +1,96 @@
+"""Counts of the original table, from counts of one whose cells were flipped at random.
+
+If z says that a flipped cell satisfies a condition, (z - r) / (1 - 2r) is an unbiased estimate of
+whether the original did. The product over a query's conditions, summed over the rows, is a
+weighted sum of the counts of all its sub-queries.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from bob_client.estimation.posterior import Belief, Estimate
+from bob_client.info import Info
+from bob_client.query import Conjunction
+from qsim_core.errors import InputError
+
+_MOST_CONDITIONS = 12
+_INTERVAL_DEVIATIONS = 1.96
+_COUNT_INTERVAL_DEVIATIONS = 2.5  # that a plain count's interval spans each way
+_TAIL_DEVIATIONS = 7
+_CELLS = 280
+
+
+def flip_rate(info: Info) -> float:
+    """0 if the table is not flipped."""
+    return info.perturbation.rate if info.perturbation and info.perturbation.kind == "flip" else 0.0
+
+
+def size_of(query: Conjunction) -> int:
+    return len(query.present) + len(query.absent)
+
+
+@lru_cache(maxsize=4096)
+def sub_queries(query: Conjunction) -> tuple[Conjunction, ...]:
+    """The query, then each that keeps some of its conditions."""
+    if size_of(query) > _MOST_CONDITIONS:
+        raise InputError(
+            f"correcting for flips counts every part of a query, and this one has {size_of(query)} "
+            f"items; use at most {_MOST_CONDITIONS}"
+        )
+    present, absent = (
+        [part for size in range(len(items), -1, -1) for part in combinations(items, size)]
+        for items in query
+    )
+    return tuple(Conjunction(p, a) for p in present for a in absent if p or a) or (query,)
+
+
+def weight(query: Conjunction, part: Conjunction, rate: float) -> float:
+    return (-rate) ** (size_of(query) - size_of(part)) / (1 - 2 * rate) ** size_of(query)
+
+
+class Unflipped(NamedTuple):
+    """An estimate with its two standard errors. More runs shrink only the second."""
+
+    mean: float
+    flip_error: float
+    counting_error: float
+
+    def estimate(self, rows: int) -> Estimate:
+        reach = _INTERVAL_DEVIATIONS * math.hypot(self.flip_error, self.counting_error)
+        values = round(self.mean), math.floor(self.mean - reach), math.ceil(self.mean + reach)
+        return Estimate(*(min(max(value, 0), rows) for value in values))
+
+    def belief(self, rows: int) -> Belief:
+        """Normal, with what falls outside the possible counts moved to the nearest."""
+        error = math.hypot(self.flip_error, self.counting_error)
+        places = self.mean + error * np.linspace(-_TAIL_DEVIATIONS, _TAIL_DEVIATIONS, _CELLS)
+        edges = np.unique([0, *np.rint(places).clip(0, rows).astype(np.int64), rows + 1])
+        inner = [math.erfc((self.mean - e + 0.5) / error / math.sqrt(2)) / 2 for e in edges[1:-1]]
+        return Belief.of_cells(self.estimate(rows), edges, np.diff([0.0, *inner, 1.0]))
+
+
+def unflip(
+    query: Conjunction, counted: Callable[[Conjunction], Estimate], rows: int, rate: float
+) -> Unflipped:
+    size = size_of(query)
+    if not size:
+        return Unflipped(rows, 0.1, 0.0)
+    parts = [(part, counted(part)) for part in sub_queries(query)]
+    mean = squares = variance = 0.0
+    for part, estimate in [*parts, (Conjunction(()), Estimate(rows, rows, rows))]:
+        factor = weight(query, part, rate)
+        reach = max(estimate.high - estimate.count, estimate.count - estimate.low)
+        mean += factor * estimate.count
+        # (z - r)² = (1 - 2r) z + r², so the rows' squared estimates are such a sum too.
+        squares += factor**2 * (1 - 2 * rate) ** size_of(part) * estimate.count
+        variance += (factor * reach / _COUNT_INTERVAL_DEVIATIONS) ** 2
+    # Keep the variance of at least one flip, since a rare query may have met none.
+    flip_variance = max(squares - mean, 0.0) + 1 / (1 - 2 * rate) ** (2 * size)
+    return Unflipped(mean, math.sqrt(flip_variance), math.sqrt(variance))

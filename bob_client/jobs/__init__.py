@@ -1,1 +1,0 @@
-"""What long jobs share: growing evidence, passes of runs, and stopping without loss."""

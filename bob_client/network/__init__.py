@@ -1,0 +1,1 @@
+"""The session with Alice: the handshake, retries and the two channels."""

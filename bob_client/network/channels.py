@@ -1,0 +1,89 @@
+"""The two ways in which a batch's turns reach Bob."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from typing import Protocol, TypeAlias
+
+from qsim_core.errors import ProtocolError
+from qsim_core.proto.v1 import channel_pb2
+from qsim_core.proto.v1 import session_pb2 as wire
+from qsim_core.protocol.turns import Turn
+from qsim_core.quantum.coins import Coins
+from qsim_core.quantum.lab import Lab, Registers
+from qsim_core.sealed.link import ChannelLink
+from qsim_core.sealed.remote_lab import RemoteLab
+from qsim_core.wire.messages import as_error, read_turn
+from qsim_core.wire.statevector import StatevectorEnd
+from qsim_core.wire.tables import SharedTable
+
+Exchange: TypeAlias = Callable[[wire.BobMessage, str], wire.AliceMessage]
+
+_PING_SECONDS = 1.0
+
+
+class Carrier(Protocol):
+    """Making one starts the batch."""
+
+    @property
+    def lab(self) -> Lab: ...
+
+    def first_turn(self) -> Turn: ...
+
+    def answer(self, registers: Registers) -> Turn: ...
+
+    def finish(self) -> None: ...
+
+
+class StatevectorCarrier:
+    def __init__(
+        self, exchange: Exchange, start: wire.Start, table: SharedTable, coins: Coins
+    ) -> None:
+        self._exchange = exchange
+        self._end = StatevectorEnd(start.lanes, table, coins, is_alice=False)
+        self._latest = exchange(wire.BobMessage(start=start), "turn").turn
+        self.lab = self._end.lab
+
+    def first_turn(self) -> Turn:
+        return read_turn(self._latest, self._end.receive(self._latest.hand_over))
+
+    def answer(self, registers: Registers) -> Turn:
+        message = wire.BobMessage()
+        move = message.move
+        move.number = self._latest.number
+        self._end.send(registers, move.hand_over)
+        self._latest = self._exchange(message, "turn").turn
+        return self.first_turn()
+
+    def finish(self) -> None:
+        """The states are Bob's own, and go with this object."""
+
+
+class SealedCarrier:
+    def __init__(self, exchange: Exchange, start: wire.Start, line: ChannelLink) -> None:
+        self._exchange = exchange
+        self._line = line
+        ticket = exchange(wire.BobMessage(start=start), "ticket").ticket
+        line.ask(channel_pb2.ChannelRequest(join=channel_pb2.Join(ticket=ticket)))
+        self._pinged = time.monotonic()
+        self.lab = RemoteLab(line, start.lanes)
+
+    def first_turn(self) -> Turn:
+        registers, note = self.lab.wait()
+        if note.HasField("failure"):
+            raise as_error(note.failure, "Alice")
+        if not note.HasField("turn"):
+            raise ProtocolError("Alice answered out of turn; check that she runs the same release")
+        return read_turn(note.turn, registers)
+
+    def answer(self, registers: Registers) -> Turn:
+        if time.monotonic() - self._pinged > _PING_SECONDS:
+            # The turns pass through the channel, so Alice would drop this link as idle.
+            self._exchange(wire.BobMessage(account=wire.Account()), "account")
+            self._pinged = time.monotonic()
+        self.lab.pass_on(registers)
+        return self.first_turn()
+
+    def finish(self) -> None:
+        self._line.leave_job()

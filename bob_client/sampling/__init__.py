@@ -1,0 +1,1 @@
+"""Queries in, samples out: planning, batches, workers, the sample store and resuming."""

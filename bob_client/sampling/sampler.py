@@ -1,0 +1,161 @@
+"""Turns a list of queries into batches of runs that fit Alice's limits and Bob's memory."""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bob_client.info import Info
+from bob_client.network.session import Line
+from bob_client.protocol.decoys import Decoys
+from bob_client.protocol.run import BobRun
+from bob_client.protocol.traps import draw_traps
+from bob_client.protocol.watch import false_alarm_shares
+from bob_client.query import Conjunction
+from bob_client.sampling.batch import Batch, Order, watched
+from qsim_core.errors import RefusedError
+from qsim_core.protocol.turns import Shape
+from qsim_core.quantum.bits import word_count
+from qsim_core.quantum.coins import Coins
+from qsim_core.quantum.lab import Lab
+from qsim_core.sim.forms.form import MAX_STATE_BYTES
+
+if TYPE_CHECKING:
+    from bob_client.sampling.workers import Crew
+
+Result = TypeVar("Result")
+
+_MOST_LANES = 1 << 14
+_MOST_STRATEGY_ENTRIES = 1 << 25
+_LEAST_SHARED_LANES = 64  # A smaller batch is nearly all round trips.
+
+
+class Runner:
+    def __init__(
+        self, line: Line, coins: Coins, traps: float = 0.0, crew: Crew | None = None
+    ) -> None:
+        self._crew = crew
+        self.line = line
+        self.traffic = line.traffic
+        self.coins = coins
+        self.decoys = Decoys(len(self.info.items), coins)
+        self._trap_rate = traps
+        self._has_warned_of_traps = False
+        self._false_alarms = false_alarm_shares()
+
+    @property
+    def info(self) -> Info:
+        return self.line.info
+
+    def sample(
+        self,
+        conjunctions: Sequence[Conjunction],
+        precision: int,
+        noise: int,
+        progress: Callable[[float], None] | None = None,
+        shifted: NDArray[np.bool_] | None = None,
+    ) -> Iterator[Batch]:
+        """One run for each entry. `shifted` says of each whether to shift its read-out."""
+        qubits = precision + noise
+        if qubits > self.info.max_precision:
+            raise RefusedError(
+                f"precision {precision} with noise {noise} takes {qubits} control qubits, and "
+                f"Alice allows {self.info.max_precision}; lower --precision or --noise"
+            )
+        functions = [(query, *self.decoys.of(query, noise)) for query in conjunctions]
+        width, start = self._width(len(functions)), 0
+
+        def orders() -> Iterator[Order]:
+            """Up to the end of the budget, counting batches that Alice has not yet charged."""
+            nonlocal start
+            left = None
+            while start < len(functions) and left != 0:
+                if (now := self.line.refresh().runs_left) is not None:
+                    left = now if left is None else min(left, now)
+                # With none left, let Alice refuse.
+                most = self._lanes_that_fit(functions, start, qubits, min(width, left or width))
+                runs, traps = self._runs_and_traps(len(functions) - start, most, left)
+                order = Order(
+                    start,
+                    runs,
+                    traps,
+                    functions[start : start + max(1, runs)],
+                    None if shifted is None else shifted[start : start + runs],
+                    precision,
+                    noise,
+                    next(self._false_alarms),
+                    self.coins.spawn(),
+                )
+                start += runs
+                left = None if left is None else max(0, left - runs - traps)
+                yield order
+
+        while start < len(functions):
+            if self._crew is None or len(functions) - start <= width:
+                batches: Iterator[Batch] = (order.play(self.line, progress) for order in orders())
+            else:
+                at_once = max(1, self.info.max_lanes // width)
+                batches = self._crew.play(orders(), at_once, self.line, progress)
+            yield from (batch for batch in batches if len(batch.outcomes))
+
+    def play(
+        self,
+        lanes: int,
+        control_qubits: int,
+        make_run: Callable[[Lab, Shape], BobRun[Result]],
+        progress: Callable[[float], None] | None = None,
+    ) -> Result:
+        """Run one batch, with limits on Alice's tests."""
+        make_run = watched(make_run, self.line, next(self._false_alarms))
+        return self.line.play(lanes, control_qubits, make_run, progress, self.coins.spawn())
+
+    def close(self) -> None:
+        try:
+            if self._crew is not None:
+                self._crew.close()
+        finally:
+            self.line.close()
+
+    def _width(self, runs: int) -> int:
+        """The most lanes in a batch. Seeded samples depend on it, so then no crew changes it."""
+        most = min(self.info.max_lanes, _MOST_LANES)
+        if self._crew is None or self.coins.is_seeded:
+            return most
+        share = math.ceil(runs / (1 - self._trap_rate) / self._crew.size)
+        allowed = max(1, self.info.max_lanes // self._crew.size)
+        return min(most, allowed, max(share, _LEAST_SHARED_LANES))
+
+    def _runs_and_traps(self, waiting: int, most: int, left: int | None) -> tuple[int, int]:
+        """Of the next batch. Traps get only the budget that the real runs leave."""
+        runs, traps = draw_traps(self._trap_rate, waiting, most, self.coins)
+        if left is None or traps <= (spare := max(0, left - waiting)):
+            return runs, traps
+        if not self._has_warned_of_traps:
+            self._has_warned_of_traps = True
+            logging.getLogger("bob_client").warning(
+                "The budget leaves room for fewer trap runs than --traps asks for."
+            )
+        return min(waiting, most - spare), spare
+
+    def _lanes_that_fit(
+        self, functions: Sequence[Sequence[Conjunction]], start: int, qubits: int, most: int
+    ) -> int:
+        """Each distinct function costs a bit for each row, and each lane a few data words."""
+        info = self.info
+        most = min(
+            most,
+            max(1, _MOST_STRATEGY_ENTRIES >> qubits),
+            max(1, MAX_STATE_BYTES // (16 * 8 * (word_count(info.data_qubits) + 8))),
+        )
+        most_masks = MAX_STATE_BYTES // (8 * word_count(1 << info.address_qubits))
+        distinct: set[Conjunction] = set()
+        for count, lane in enumerate(functions[start : start + most]):
+            distinct.update(lane)
+            if len(distinct) > most_masks:
+                return count
+        return most

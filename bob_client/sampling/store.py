@@ -1,0 +1,198 @@
+"""All that a job has learnt from runs, and the passes by which it learns more.
+
+*Information* is the sum of T² over a query's runs. The variance of a count c among M addresses
+is about 1.5 c (M - c) / information, so many coarse runs can stand in for a few fine ones.
+"""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Callable, Iterable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from bob_client.estimation.likelihood import Posterior
+from bob_client.estimation.posterior import Belief, Estimate
+from bob_client.protocol.counting import SHIFT
+from bob_client.query import Conjunction
+from bob_client.sampling import passes
+from bob_client.sampling.resume import Finished, ResumeFile
+from bob_client.sampling.sampler import Runner
+from bob_client.settings import DEFAULT_EFFORT, DEFAULT_TOP_PRECISION, MAX_NOISE, whole_number
+from qsim_core.errors import InputError, RefusedError
+
+_LEAST_GROWTH = 1.5
+_FEW_RUNS = 5
+
+
+class Status(NamedTuple):
+    """For a progress display: the pass under way, its queries and runs, and the job's runs."""
+
+    stage: str
+    candidates: int
+    runs_done: float
+    runs_planned: int
+    total_runs: int
+
+
+class Knowledge:
+    """A job that decides only from this resumes by itself: known samples are never asked again.
+
+    `precision` is the finest that a pass may use. `effort` caps one query's information, in runs
+    at that precision.
+    """
+
+    def __init__(
+        self,
+        runner: Runner,
+        *,
+        noise: int,
+        precision: int | None = None,
+        effort: int = DEFAULT_EFFORT,
+        resume: str | os.PathLike[str] | None = None,
+        progress: Callable[[Status], None] | None = None,
+    ) -> None:
+        self._runner = runner
+        self.info = runner.info
+        self._noise = whole_number("noise", noise, 0, MAX_NOISE)
+        self.top_precision = self._choose_top_precision(precision)
+        self._most_information = whole_number("effort", effort, 1) << 2 * self.top_precision
+        self._progress = progress
+        self._posteriors: dict[Conjunction, Posterior] = {}
+        self._information: dict[Conjunction, int] = {}
+        self._beliefs: dict[Conjunction, Belief] = {}
+        self._history: list[Finished] = []
+        self._total_runs = 0
+        self._file = None if resume is None else ResumeFile(resume, self.info)
+        for batch in self._file.open() if self._file else ():
+            self._absorb(batch)
+
+    def knows(self, query: Conjunction) -> bool:
+        return query in self._posteriors
+
+    def belief(self, query: Conjunction) -> Belief:
+        """For a query that it `knows`."""
+        belief = self._beliefs.get(query)
+        if belief is None:
+            posterior = self._posteriors[query]
+            estimate = Estimate(posterior.estimate, *posterior.interval)
+            belief = self._beliefs[query] = Belief.of_cells(estimate, *posterior.cells())
+        return belief
+
+    def error(self, query: Conjunction) -> float:
+        """The standard error that the query's information should give."""
+        return math.sqrt(self._spread(query) / self._information[query])
+
+    def can_sharpen(self, query: Conjunction) -> bool:
+        return self._information[query] < self._most_information
+
+    def screen(self, queries: Iterable[Conjunction], precision: int, stage: str) -> None:
+        """A first, cheap look at each query that is still unknown."""
+        unknown = dict.fromkeys(query for query in queries if not self.knows(query))
+        precision = min(precision, self.top_precision)
+        each = passes.first_look_runs(len(unknown), precision, self.info)
+        self._run(dict.fromkeys(unknown, each), precision, stage)
+
+    def look_again(self, queries: Iterable[Conjunction], precision: int, stage: str) -> bool:
+        """More cheap runs for those known queries that have had few. False if there are none."""
+        precision = min(precision, self.top_precision)
+        few = min(_FEW_RUNS << 2 * precision, self._most_information)
+        rough = [query for query in queries if self._information[query] < few]
+        if rough:
+            each = passes.first_look_runs(len(rough), precision, self.info)
+            self._run(dict.fromkeys(rough, each), precision, stage)
+        return bool(rough)
+
+    def sharpen(self, errors: Mapping[Conjunction, float], stage: str) -> bool:
+        """One pass towards the standard error given for each known query.
+
+        Returns False, having done nothing, if the effort is spent for all of them.
+        """
+        missing = {}
+        for query, error in errors.items():
+            if self.can_sharpen(query):
+                have = self._information[query]
+                wanted = max(self._spread(query) / error**2, _LEAST_GROWTH * have)
+                missing[query] = min(wanted, self._most_information) - have
+        if not missing:
+            return False
+        precision, runs = passes.plan(list(missing.values()), self.top_precision, self.info)
+        affordable = {
+            query: min(
+                times, -((self._information[query] - self._most_information) >> 2 * precision)
+            )
+            for query, times in zip(missing, runs, strict=True)
+            if times
+        }
+        self._run(affordable, precision, stage)
+        return True
+
+    def prefer_decoys(self, items: Iterable[int] | None) -> None:
+        """Draw decoys from the items that real queries now use; None for all."""
+        self._runner.decoys.draw_from(items)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        if os.path.lexists(path):
+            raise InputError(f"{os.fspath(path)} exists; save the samples under a new name")
+        file = ResumeFile(path, self.info)
+        file.open()
+        for batch in self._history:
+            file.append(batch)
+
+    def _spread(self, query: Conjunction) -> float:
+        addresses = 1 << self.info.address_qubits
+        count = min(max(self.belief(query).estimate.count, 0.5), addresses - 0.5)
+        return 1.5 * count * (addresses - count)
+
+    def _is_to_shift(self, query: Conjunction, precision: int) -> bool:
+        """Not near no rows or all rows: there the plain read-out is certain, and so the best."""
+        if not self.knows(query):
+            return False
+        share = self.belief(query).estimate.count / (1 << self.info.address_qubits)
+        return math.asin(math.sqrt(min(share, 1 - share))) * (1 << precision) > math.pi / 2
+
+    def _run(self, runs: Mapping[Conjunction, int], precision: int, stage: str) -> None:
+        queries = [query for query, times in runs.items() for _ in range(times)]
+        done = 0.0
+
+        def advance(more: float) -> None:
+            nonlocal done
+            done += more
+            if self._progress is not None:
+                total = before + int(done)
+                self._progress(Status(stage, len(runs), done, len(queries), total))
+
+        before = self._total_runs
+        shifted = np.repeat([self._is_to_shift(q, precision) for q in runs], list(runs.values()))
+        batches = self._runner.sample(queries, precision, self._noise, advance, shifted)
+        for start, outcomes, _ in batches:
+            shifts = SHIFT * shifted[start : start + len(outcomes), None]
+            pairs = enumerate((outcomes + shifts).tolist(), start)
+            batch = Finished(precision, [(queries[place], s1, s2) for place, (s1, s2) in pairs])
+            self._absorb(batch)
+            if self._file is not None:
+                self._file.append(batch)
+
+    def _absorb(self, batch: Finished) -> None:
+        self._history.append(batch)
+        self._total_runs += len(batch.runs)
+        for query, *outcomes in batch.runs:
+            posterior = self._posteriors.get(query)
+            posterior = posterior or Posterior(self.info.rows, self.info.address_qubits)
+            posterior.add(batch.precision, outcomes)
+            self._information[query] = self._information.get(query, 0) + 4**batch.precision
+            self._posteriors[query] = posterior
+            self._beliefs.pop(query, None)
+
+    def _choose_top_precision(self, asked: int | None) -> int:
+        allowed = self.info.max_precision - self._noise
+        if asked is None and allowed >= 1:
+            return min(DEFAULT_TOP_PRECISION, allowed)
+        if asked is not None and whole_number("precision", asked, 1) <= allowed:
+            return asked
+        raise RefusedError(
+            f"Alice allows {self.info.max_precision} control qubits, confusing ones included; "
+            "lower --precision or --noise"
+        )

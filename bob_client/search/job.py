@@ -1,0 +1,133 @@
+"""Is there a matching row? A yes is certain. A no has a stated chance of being wrong."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bob_client.counting.job import CostMeter, Progress
+from bob_client.protocol.counting import patterns_of
+from bob_client.protocol.search import GroverRun, WalkRun
+from bob_client.query import Conjunction, Query
+from bob_client.results import Cost
+from bob_client.sampling.sampler import Runner
+from qsim_core.errors import InputError, RefusedError
+from qsim_core.protocol.turns import Shape
+from qsim_core.quantum.lab import Lab
+
+_QUICK_PRECISION = 3  # enough when matches are common
+_QUICK_RUNS = 4
+_MOST_RUNS = 256
+_WALK_RUNS = 4
+_WALK_BYTES = 16 << 20  # of one copy's lanes, sent in every loop
+_WIDEST_WALK = 17
+
+
+@dataclass(frozen=True)
+class SearchResult:
+    items: tuple[str, ...]
+    without: tuple[str, ...]
+    found: bool
+    error_probability: float
+    """The most that the chance of this answer can be, if it is the wrong one."""
+    firm: bool
+    """False if Alice's limit on the precision kept that chance above the doubt asked for."""
+    method: str
+    """The method whose runs gave the answer."""
+    cost: Cost
+
+    def to_dict(self) -> dict[str, Any]:
+        lists = {"items": list(self.items), "without": list(self.without)}
+        return {**vars(self), **lists, "cost": self.cost.to_dict()}
+
+
+def miss_probability(precision: int, rows: int, address_qubits: int) -> float:
+    """That both copies of a Grover run miss, for the worst number of matches from 1 to `rows`.
+
+    After j steps a copy misses with cos²((2j + 1)θ), and j is uniform below T.
+    """
+    addresses, loops = 1 << address_qubits, 1 << precision
+    angles = np.arcsin(np.sqrt(np.arange(1, min(rows, addresses - 1) + 1) / addresses))
+    worst = 3 / 8 + _mean_cosine(2 * angles, loops) / 2 + _mean_cosine(4 * angles, loops) / 8
+    return float(worst.max())
+
+
+def _mean_cosine(angles: Any, loops: int) -> Any:
+    """Of cos((2j + 1) angle) over j below `loops`. Written so that it is finite at π."""
+    turns = np.rint(angles / np.pi)
+    rest = angles / np.pi - turns
+    return (-1) ** turns * np.sinc(2 * loops * rest) / np.sinc(rest)
+
+
+def search(
+    runner: Runner,
+    query: Query,
+    conjunction: Conjunction,
+    method: str,
+    doubt: float,
+    progress: Progress | None,
+) -> SearchResult:
+    """`progress` is called with increments that add up to at most 1."""
+    meter, info = CostMeter(runner), runner.info
+    if method not in ("grover", "walk"):
+        raise InputError(f"the method is {method!r}; give grover or walk")
+    if info.protocol == "hardened":
+        raise RefusedError(
+            "search needs the address register, which Alice keeps in the hardened protocol; "
+            "use `bob count`, where an interval above 0 means that a row matches"
+        )
+    if not 0 < doubt < 0.5:
+        raise InputError(f"the doubt is {doubt}; give a chance between 0 and 0.5")
+    precision = min((info.address_qubits + 1) // 2, info.max_precision)
+    miss = miss_probability(precision, info.rows, info.address_qubits)
+    runs = min(math.ceil(math.log(doubt) / math.log(miss)), _MOST_RUNS)
+    stages = [("grover", precision, runs)]
+    if method == "walk":
+        # No bound holds for the walk: matches at neighbouring addresses hide from it.
+        # So Grover runs still follow, to put a figure on a no.
+        stages.insert(0, _walk_stage(info.address_qubits, info.max_precision))
+    if stages[0][1] > _QUICK_PRECISION:
+        stages.insert(0, (method, _QUICK_PRECISION, min(_QUICK_RUNS, stages[0][2])))
+    whole = sum(1 << qubits for _, qubits, _ in stages)
+    for name, qubits, count in stages:
+        if _try(runner, conjunction, name, qubits, count, (1 << qubits) / count / whole, progress):
+            return SearchResult(query.items, query.without, True, 0.0, True, name, meter.read())
+    error = miss**runs
+    return SearchResult(
+        query.items, query.without, False, error, error <= doubt, "grover", meter.read()
+    )
+
+
+def _walk_stage(qubits: int, max_precision: int) -> tuple[str, int, int]:
+    if qubits > _WIDEST_WALK:
+        raise InputError(
+            f"the walk has no small state, and takes at most {1 << _WIDEST_WALK:,} rows; "
+            "use --method grover"
+        )
+    lanes = min(_WALK_RUNS, max(1, _WALK_BYTES // (8 * qubits << qubits)))
+    return "walk", min(qubits // 2 + 1, max_precision), lanes
+
+
+def _try(
+    runner: Runner,
+    conjunction: Conjunction,
+    method: str,
+    precision: int,
+    runs: int,
+    weight: float,
+    progress: Progress | None,
+) -> bool:
+    def make_run(lab: Lab, shape: Shape) -> GroverRun:
+        kind, lanes = WalkRun if method == "walk" else GroverRun, lab.lanes.total
+        steps = runner.coins.below(shape.loops, lanes)
+        return kind(lab, shape, patterns_of([[conjunction]] * lanes, shape), steps)
+
+    advance = None if progress is None else lambda done: progress(done * weight)
+    most = runner.info.max_lanes
+    for start in range(0, runs, most):
+        if runner.play(min(most, runs - start), precision, make_run, advance):
+            return True
+    return False

@@ -1,0 +1,1 @@
+"""Measuring attacks: dishonest parties that face the unchanged honest ones."""

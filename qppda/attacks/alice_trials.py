@@ -1,0 +1,204 @@
+"""Many runs of a dishonest Alice against the honest Bob, in memory."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from alice_server.data import Dataset
+from alice_server.protocol.database import build_table
+from alice_server.protocol.run import AliceRun, checked_test_probability
+from alice_server.protocol.variants import run_class
+from bob_client.protocol.counting import patterns_of
+from bob_client.protocol.decoys import Decoys
+from bob_client.protocol.noise import draw_strategy, with_traps
+from bob_client.protocol.traps import TrappedRun, draw_traps
+from bob_client.protocol.watch import Allowance, Watch, false_alarm_shares
+from bob_client.query import Conjunction
+from bob_client.settings import (
+    DEFAULT_NOISE,
+    DEFAULT_PRECISION,
+    MAX_NOISE,
+    checked_traps,
+    whole_number,
+)
+from qppda.attacks.alice_attacks import ALICE_ATTACKS, AliceAttack
+from qppda.attacks.bench import Bench
+from qppda.attacks.intervals import Measured, proportion
+from qppda.attacks.suspects import Suspects
+from qsim_core.errors import CheatingError, InputError
+from qsim_core.executors.executor import Workers, open_executor
+from qsim_core.quantum.bits import Flags
+from qsim_core.quantum.coins import Coins
+from qsim_core.quantum.lanes import Lanes
+from qsim_core.quantum.table import Table
+
+_HIGHEST_PRECISION = 14
+_MOST_LANES = 256
+_BATCH_BYTES = 1 << 28  # of beliefs
+
+
+@dataclass(frozen=True)
+class AliceAttackReport:
+    """`named` and `caught` are shares of the runs. A run can count in both."""
+
+    noise: int
+    traps: float
+    runs: int
+    runs_named: int
+    runs_caught: int
+    named: Measured
+    caught: Measured
+    blind_guess: float
+    """Her chance with no clue at all, by naming the likeliest itemset."""
+
+    def to_dict(self) -> dict[str, Any]:
+        return {**vars(self), "named": self.named.to_dict(), "caught": self.caught.to_dict()}
+
+
+def run_alice_attack(
+    name: str,
+    dataset: Dataset,
+    *,
+    runs: int | None = None,
+    precision: int = DEFAULT_PRECISION,
+    test_probability: float = 0.05,
+    noise: int = DEFAULT_NOISE,
+    traps: float = 0.0,
+    protocol: str = "paper",
+    seed: int | None = None,
+    progress: Callable[[float], None] | None = None,
+    workers: Workers = None,
+    scheduler: str | None = None,
+) -> AliceAttackReport:
+    """Every run is judged as a job of its own, with its own itemset, decoys, traps and limits.
+
+    `progress` is called with the share of the job done since its last call.
+    Batches run in this process, or in `workers` local ones ("auto": one a core, if the work is
+    long), or on the Dask `scheduler`. A seeded result is the same in each case.
+    """
+    if name not in ALICE_ATTACKS:
+        raise InputError(f"Alice has no attack {name!r}; choose from {', '.join(ALICE_ATTACKS)}")
+    kind, honest = ALICE_ATTACKS[name], run_class(protocol)
+    runs = kind.usual_runs if runs is None else whole_number("runs", runs, 1)
+    whole_number("precision", precision, 1, _HIGHEST_PRECISION)
+    qubits = precision + whole_number("noise", noise, 0, MAX_NOISE)
+    checked_test_probability(test_probability)
+    traps = checked_traps(traps)
+    coins = Coins(None if seed is None else whole_number("seed", seed, 0))
+    table, suspects = build_table(dataset, coins.spawn()), Suspects.of(dataset)
+    most_lanes = min(_MOST_LANES, _BATCH_BYTES // (16 * len(suspects.odds)))
+    width = max(1, int(most_lanes * (1 - traps)))
+    named = caught = 0
+    counts = [min(width, runs - start) for start in range(0, runs, width)]
+    batch = partial(_run_batch, kind, honest, table, suspects, qubits, noise, test_probability)
+    with open_executor(workers, scheduler) as executor:
+        results = executor.map([partial(batch, traps, count, coins.spawn()) for count in counts])
+        for count, (more_named, more_caught) in zip(counts, results, strict=True):
+            named, caught = named + more_named, caught + more_caught
+            if progress is not None:
+                progress(count / runs)
+    named_share, caught_share = proportion(named, runs), proportion(caught, runs)
+    assert named_share is not None
+    assert caught_share is not None
+    return AliceAttackReport(
+        noise, traps, runs, named, caught, named_share, caught_share, float(suspects.odds.max())
+    )
+
+
+def _run_batch(
+    kind: type[AliceAttack],
+    honest: type[AliceRun],
+    table: Table,
+    suspects: Suspects,
+    qubits: int,
+    noise: int,
+    test_probability: float,
+    traps: float,
+    count: int,
+    coins: Coins,
+) -> tuple[int, int]:
+    """Of `count` runs: in how many she named the itemset, and in how many she was caught."""
+    # An attack replaces the same few steps of either protocol's honest run.
+    kind = type(kind.__name__, (kind, honest), {})
+    sizes = [sum(draw_traps(traps, 1, 1024, coins)) for _ in range(count)]
+    bench = Bench(sum(sizes), coins)
+    alice = kind(bench.alice_lab, table, qubits, test_probability, coins.spawn())
+    alice.suspect(suspects, noise)
+    jobs = _Jobs(alice, sizes, suspects.draw(count, coins))
+    jobs.play(bench, noise, traps > 0, coins.spawn())
+    return jobs.named(), len(jobs.guesses_when_stopped)
+
+
+class _WatchedBob(TrappedRun):
+    """Honest, but he notes which traps failed, so that the other lanes still count."""
+
+    failed: Flags
+
+    def verdict(self, failed: Flags) -> None:
+        self.failed = failed
+
+
+class _Jobs:
+    """One-run jobs side by side. Each has a real lane, followed by its traps.
+
+    Alice treats all lanes alike, and her guess is the one from the real lane.
+    """
+
+    def __init__(
+        self, alice: AliceAttack, sizes: list[int], secrets: list[tuple[int, ...]]
+    ) -> None:
+        self.guesses_when_stopped: dict[int, tuple[int, ...]] = {}
+        self._alice, self._sizes, self._secrets = alice, sizes, secrets
+        self._job_of_lane = np.repeat(np.arange(len(sizes)), sizes)
+        self._real_lanes: list[int] = (np.cumsum(sizes) - sizes).tolist()
+        rounds, false_alarm = alice.shape.loops + 1, next(false_alarm_shares())
+        self._watches = [
+            Watch(Allowance.of(alice.test_probability, size, rounds, false_alarm)) for size in sizes
+        ]
+
+    def play(self, bench: Bench, noise: int, has_traps: bool, coins: Coins) -> None:
+        shape, lanes = self._alice.shape, len(self._job_of_lane)
+        queries = [Conjunction(secret, ()) for secret in self._secrets]
+        functions = [(query, *Decoys(shape.data - 1, coins).of(query, noise)) for query in queries]
+        patterns = patterns_of([functions[job] for job in self._job_of_lane], shape)
+        strategy = draw_strategy(shape.control - noise, noise, lanes, coins)
+        if has_traps:
+            is_trap = ~np.isin(np.arange(lanes), self._real_lanes)
+            strategy = with_traps(strategy, is_trap, noise, coins)
+        bob = _WatchedBob(bench.bob_lab, shape, patterns, strategy, None)
+        bob.on_repeat = self._note_repeat
+        with suppress(_AllStoppedError):
+            bench.play(self._alice.play(), bob.play())
+            for job in self._job_of_lane[bob.failed].tolist():
+                self._stop(job)
+
+    def named(self) -> int:
+        return sum(self._guess(job) == secret for job, secret in enumerate(self._secrets))
+
+    def _note_repeat(self, loop: int, lanes: Lanes) -> None:
+        for job in set(self._job_of_lane[lanes.ids].tolist()) - set(self.guesses_when_stopped):
+            size = self._sizes[job]
+            own = Lanes(lanes.bits >> self._real_lanes[job] & (1 << size) - 1, size)
+            try:
+                self._watches[job].note(loop, own)
+            except CheatingError:
+                self._stop(job)
+        if len(self.guesses_when_stopped) == len(self._sizes):
+            raise _AllStoppedError
+
+    def _stop(self, job: int) -> None:
+        self.guesses_when_stopped[job] = self._guess(job)
+
+    def _guess(self, job: int) -> tuple[int, ...]:
+        belief = self._alice.beliefs[self._real_lanes[job]]
+        return self.guesses_when_stopped.get(job) or belief.likeliest()
+
+
+class _AllStoppedError(Exception):
+    pass

@@ -1,0 +1,216 @@
+"""Many runs of a dishonest Bob against the honest Alice, in memory."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from alice_server.data import Dataset
+from alice_server.protocol.challenge import AnyChallenge
+from alice_server.protocol.database import build_table
+from alice_server.protocol.hardened import HardenedRun
+from alice_server.protocol.run import AliceRun, checked_test_probability
+from alice_server.protocol.variants import run_class
+from bob_client.attacks.attack import Attack
+from bob_client.attacks.live import as_baskets, find_attack
+from bob_client.settings import DEFAULT_PRECISION, whole_number
+from qppda.attacks.bench import Bench
+from qppda.attacks.intervals import Measured, mean, proportion
+from qppda.attacks.truth import Truth
+from qsim_core.errors import CheatingError
+from qsim_core.executors.executor import Workers, open_executor
+from qsim_core.protocol.turns import Step
+from qsim_core.quantum.bits import Flags, Indices
+from qsim_core.quantum.coins import Coins
+from qsim_core.quantum.lanes import Lanes
+from qsim_core.quantum.table import Table
+from qsim_core.sim.forms.form import MAX_STATE_BYTES
+
+_EXAMPLES = 5
+_HIGHEST_PRECISION = 14
+_BATCH_BYTES = 1 << 28  # of readings
+
+
+class RunRecord(NamedTuple):
+    """One run, up to the test that caught it, if one did."""
+
+    caught: bool
+    tests: int  # TestBob1
+    tests_failed: int
+    final_tests: int  # TestBob2
+    rounds: int
+    rows: int
+    facts: int
+    rebuilt: tuple[int, ...]  # some of the rows that he would publish, if they are true
+
+
+@dataclass(frozen=True)
+class AttackReport:
+    """Each figure with an interval is (value, low, high), or None if nothing was observed."""
+
+    runs: int
+    runs_caught: int
+    tests: int
+    tests_failed: int
+    final_tests: int
+    final_tests_failed: int
+    rows_per_run: float
+    test_detection: Measured | None
+    run_detection: Measured | None
+    rounds_before_caught: Measured | None
+    rows: Measured | None
+    facts: Measured | None
+    rebuilt: tuple[tuple[str, ...], ...]
+    no_move: str | None = None
+    """Why the attack cannot be tried against this protocol."""
+
+    @staticmethod
+    def of(records: Sequence[RunRecord], items: Sequence[str]) -> AttackReport:
+        caught, tests, failed, final_tests, _, rows, _ = (
+            sum(column) for column in zip(*(record[:-1] for record in records), strict=True)
+        )
+        return AttackReport(
+            runs=len(records),
+            runs_caught=caught,
+            tests=tests,
+            tests_failed=failed,
+            final_tests=final_tests,
+            final_tests_failed=sum(record.final_tests for record in records if record.caught),
+            rows_per_run=rows / len(records),
+            test_detection=proportion(failed, tests),
+            run_detection=proportion(caught, len(records)),
+            rounds_before_caught=mean([record.rounds for record in records if record.caught]),
+            rows=mean([record.rows for record in records]),
+            facts=mean([record.facts for record in records]),
+            rebuilt=as_baskets((w for r in records for w in r.rebuilt), items)[:_EXAMPLES],
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        figures = {k: v.to_dict() if isinstance(v, Measured) else v for k, v in vars(self).items()}
+        return {**figures, "rebuilt": [list(row) for row in self.rebuilt]}
+
+
+def run_attack(
+    attack: str | type[Attack],
+    dataset: Dataset,
+    *,
+    runs: int | None = None,
+    precision: int = DEFAULT_PRECISION,
+    test_probability: float = 0.05,
+    protocol: str = "paper",
+    seed: int | None = None,
+    progress: Callable[[float], None] | None = None,
+    workers: Workers = None,
+    scheduler: str | None = None,
+) -> AttackReport:
+    """Every run is judged as if it were alone: it ends at the first test that it fails.
+
+    `progress` is called with the share of the job done since its last call.
+    Batches run in this process, or in `workers` local ones ("auto": one a core, if the work is
+    long), or on the Dask `scheduler`. A seeded result is the same in each case.
+    """
+    kind = find_attack(attack)
+    runs = kind.usual_runs if runs is None else whole_number("runs", runs, 1)
+    whole_number("precision", precision, 1, _HIGHEST_PRECISION)
+    checked_test_probability(test_probability)
+    coins = Coins(None if seed is None else whole_number("seed", seed, 0))
+    alice = run_class(protocol)
+    if protocol == "hardened" and kind.no_move_when_hardened:
+        idle = AttackReport.of([RunRecord(False, 0, 0, 0, 0, 0, 0, ())] * runs, dataset.items)
+        return replace(idle, no_move=kind.no_move_when_hardened)
+    table = build_table(dataset, coins.spawn())
+    truth = Truth(table)
+    width = min(kind.most_lanes, max(1, _BATCH_BYTES // (table.width << precision)))
+    if protocol == "hardened":
+        width = min(width, max(1, MAX_STATE_BYTES // (64 * table.size)))
+    records: list[RunRecord] = []
+    batch = partial(_run_batch, kind, alice, table, truth)
+    batches = [
+        partial(batch, min(width, runs - start), precision, test_probability, coins.spawn())
+        for start in range(0, runs, width)
+    ]
+    with open_executor(workers, scheduler) as executor:
+        for finished in executor.map(batches):
+            records += finished
+            if progress is not None:
+                progress(len(finished) / runs)
+    return AttackReport.of(records, dataset.items)
+
+
+class _WatchedAlice(AliceRun):
+    """Honest, but she notes when each lane is caught and lets the other lanes go on."""
+
+    def watch(self) -> None:
+        count = self.lab.lanes.total
+        self.caught_at = np.full(count, np.iinfo(np.int64).max)  # 2 * loop + repeat
+        self.met = {step: np.zeros(count, np.int64) for step in (Step.ORACLE, Step.FLAG)}
+        self.is_free = np.ones(count, np.bool_)
+        self.left_traces = np.zeros(count, np.bool_)  # caught with a changed data register
+
+    def toss(self, loop: int) -> tuple[Lanes, Lanes]:
+        self._before, after = super().toss(loop)
+        return self._before, after
+
+    def verdict(self, step: Step, loop: int, challenge: AnyChallenge, failed: Flags) -> None:
+        ids = challenge.lanes.ids
+        self.met[step][ids] += self.is_free[ids]
+        self._catch(ids[failed], 2 * loop + (challenge.lanes != self._before))
+
+    def check_cleared(self, loop: int, failed: Flags) -> None:
+        self.left_traces |= failed & self.is_free
+        self._catch(np.flatnonzero(failed), 2 * loop + 1)
+
+    def _catch(self, lanes: Indices, moment: int) -> None:
+        caught = lanes[self.is_free[lanes]]
+        self.caught_at[caught] = moment
+        self.is_free[caught] = False
+        if not self.is_free.any():
+            raise CheatingError
+
+
+class _WatchedHardened(_WatchedAlice, HardenedRun):
+    pass
+
+
+def _run_batch(
+    kind: type[Attack],
+    honest: type[AliceRun],
+    table: Table,
+    truth: Truth,
+    lanes: int,
+    precision: int,
+    test_probability: float,
+    coins: Coins,
+) -> list[RunRecord]:
+    bench = Bench(lanes, coins)
+    watched = _WatchedHardened if honest is HardenedRun else _WatchedAlice
+    alice = watched(bench.alice_lab, table, precision, test_probability, coins.spawn())
+    alice.watch()
+    bob = kind(bench.bob_lab, alice.shape, coins.spawn())
+    with suppress(CheatingError):
+        bench.play(alice.play(), bob.play())
+    return [_record(alice, bob, truth, lane) for lane in range(lanes)]
+
+
+def _record(alice: _WatchedAlice, bob: Attack, truth: Truth, lane: int) -> RunRecord:
+    end, caught = int(alice.caught_at[lane]), not alice.is_free[lane]
+    claims = [
+        (reading, reading.word(lane))
+        for reading in bob.readings
+        if 2 * reading.loop + reading.repeat <= end and reading.lanes.mask[lane]
+    ]
+    repeats = sum(bool(lanes.mask[lane]) for loop, lanes in bob.repeats if 2 * loop + 1 < end)
+    return RunRecord(
+        caught,
+        int(alice.met[Step.ORACLE][lane]),
+        int(end < 2 * alice.shape.loops and not alice.left_traces[lane]),
+        int(alice.met[Step.FLAG][lane]),
+        min((end + 1) // 2 - alice.shape.is_hardened, bob.loops_begun) + repeats,
+        *truth.exposed(claims, int(alice.offsets[lane])),
+        tuple(filter(truth.is_row, bob.rows(lane)))[:_EXAMPLES] if lane < _EXAMPLES else (),
+    )

@@ -1,1 +1,0 @@
-"""The attack lab: dishonest parties that face the unchanged honest ones."""

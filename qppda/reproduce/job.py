@@ -1,0 +1,66 @@
+"""`qppda reproduce`: run the tasks, and write the report."""
+
+from __future__ import annotations
+
+import json
+import secrets
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+
+from alice_server.data import read_dataset
+from qppda.reproduce.observations import REFUSED, Result
+from qppda.reproduce.plan import Task, plan, run_tasks
+from qppda.reproduce.report import Report
+from qppda.reproduce.setting import Scale, generated_table
+from qsim_core.errors import InputError
+from qsim_core.executors.executor import Executor, Workers, open_executor
+from qsim_core.output import console
+
+
+def reproduce(
+    folder: Path,
+    data: Path | None,
+    scale: Scale,
+    seed: int | None,
+    workers: Workers = None,
+    scheduler: str | None = None,
+) -> None:
+    dataset = generated_table() if data is None else read_dataset(data)
+    for note in dataset.notes:
+        console.note(note)
+    with _writing_to(folder):  # Find out now, not after minutes of work.
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    seed = secrets.randbelow(10**9) if seed is None else seed
+    with open_executor(workers, scheduler) as executor:
+        results = run_tasks(plan(dataset, scale, seed), partial(_map_with_progress, executor))
+    source = "a generated table" if data is None else data.name
+    report = Report(results, dataset, source, scale, seed)
+    print(report.to_text())
+    figures = json.dumps(report.to_dict(), indent=2, allow_nan=False) + "\n"
+    with _writing_to(folder):
+        (folder / "report.json").write_text(figures, encoding="utf-8")
+        (folder / "report.html").write_text(report.to_html(), encoding="utf-8")
+    console.note(f"Wrote {folder / 'report.html'} and report.json. --seed {seed} repeats them.")
+
+
+def _map_with_progress(
+    executor: Executor, run: Callable[[Task], Result], tasks: Sequence[Task]
+) -> Iterator[Result]:
+    for done, result in enumerate(executor.map(partial(run, task) for task in tasks)):
+        why = f": not measured, as {result[REFUSED]}" if REFUSED in result else ""
+        console.note(f"{done + 1}/{len(tasks)} {tasks[done].name}{why}")
+        yield result
+
+
+@contextmanager
+def _writing_to(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"cannot write to {folder} ({error.strerror}); choose another --out"
+        ) from None

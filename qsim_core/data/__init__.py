@@ -1,0 +1,1 @@
+"""What both parties assume of files and cells."""

@@ -1,0 +1,1 @@
+"""What both parties agree on: turns, the registers' shapes, and the test state."""

@@ -1,0 +1,1 @@
+"""The data structures that forms are built from."""

@@ -1,0 +1,161 @@
+import json
+import math
+import pickle
+from dataclasses import replace
+
+import pytest
+
+from bob_client.attacks import ATTACKS
+from qppda.attacks.alice_attacks import ALICE_ATTACKS
+from qppda.reproduce import job, measure_cheats, plan, setting
+from qppda.reproduce.observations import Mean, Share
+from qppda.reproduce.report import Report
+from qppda.reproduce.verdicts import Claim, judge
+from qsim_core.errors import InputError
+
+TINY = setting.Scale(
+    effort=0.03,
+    precision=4,
+    precisions=(2,),
+    test_probabilities=(0.2,),
+    lanes=(1, 256),
+    example_rows=1000,
+    compared_rows=(100, 200),
+    compared_precisions=(3,),
+)
+TABLE = setting.generated_table(128, 40)
+
+
+@pytest.fixture(scope="module")
+def tasks():
+    return pickle.loads(pickle.dumps(plan.plan(TABLE, TINY, 1)))
+
+
+@pytest.fixture(scope="module")
+def results(tasks):
+    return plan.run_tasks(tasks)
+
+
+def verdicts(results):
+    claims = Report(results, TABLE, "test", TINY, 1).to_dict()["claims"]
+    assert len({claim["key"] for claim in claims}) == len(claims)
+    return {claim["key"]: claim["verdict"] for claim in claims}
+
+
+def test_real_runs_expose_the_claims_that_fail(results):
+    found = verdicts(results)
+    for key in ("theorem-1-as-printed", "detection-parity", "rounds-256", "rows-always-passing"):
+        assert found[key] == "fails", key
+    for key in ("rows-semi-honest", "cost-rows"):
+        assert found[key] != "fails", key
+    assert not any("refused" in result for result in results.values())
+
+
+@pytest.mark.parametrize(
+    ("task", "figure", "least", "most"),
+    [
+        ("accuracy common t=4", "within_bound", 8 / math.pi**2, 1),
+        ("bases", "mistaken", 0, 0),
+        ("bases", "identified", 1 / 6, 1 / 6),
+        ("detection copy-data", "tests_failed", 1 / 2, 1 / 2),
+        ("both in the same loops", "within_bound", 8 / math.pi**2, 1),
+    ],
+)
+def test_measurements_agree_with_theory(results, task, figure, least, most):
+    _, low, high = results[task][figure].interval(4)
+    assert low <= most and least <= high
+
+
+@pytest.mark.parametrize(
+    ("key", "task", "figure", "agreeing", "differing"),
+    [
+        ("theorem-1-rare", "accuracy rare t=4", "within_bound", Share(900, 1000), Share(70, 1000)),
+        ("detection-parity", "detection parity", "tests_failed", Share(90, 100), Share(0, 100)),
+        (
+            "detection-copy-data",
+            "detection copy-data",
+            "tests_failed",
+            Share(5000, 10_000),
+            Share(6000, 10_000),
+        ),
+        ("recovery", "detection resend", "tests_failed", Share(90, 100), Share(10, 100)),
+        ("rounds-256", "rounds lanes=256", "rounds", Mean(20, 1, 50), Mean(60, 1, 50)),
+        ("rows-parity", "rows parity p=0.05", "rows", Mean(70, 1, 50), Mean(90, 1, 50)),
+        ("vote-noise-2", "vote noise=2", "named", Share(0, 200), Share(100, 200)),
+        ("cost-classical", "cost example", "qubits", Mean(70, 1, 50), Mean(90, 1, 50)),
+    ],
+)
+def test_a_verdict_follows_its_measurement(results, key, task, figure, agreeing, differing):
+    def given(observed):
+        return verdicts({**results, task: {**results[task], figure: observed}})[key]
+
+    vague = Share(1, 2) if isinstance(agreeing, Share) else replace(agreeing, error=100)
+    assert (given(agreeing), given(differing)) == ("holds", "fails")
+    assert given(vague) == "inconclusive"
+
+
+def test_both_protocols_meet_every_attack(results):
+    report = Report(results, TABLE, "test", TINY, 1)
+    bob, alice, honest = report.to_dict()["protocols"].values()
+    assert (list(bob), list(alice)) == (list(ATTACKS), list(ALICE_ATTACKS))
+
+    def values(sides):
+        return [sides[protocol]["measured"]["value"] for protocol in plan.PROTOCOLS]
+
+    for paper, hardened in (values(bob["parity"]), values(honest["round_trips"])):
+        assert 0 < hardened < paper
+    assert values(bob["read-address"])[1] == 0
+    why = bob["read-address"]["hardened"]["no_move"]
+    assert why in report.to_text() and why in report.to_html()
+    for key in ("rows_by_size", "rows_by_loops"):
+        assert [len(line) for line in report.to_dict()["plots"][key].values()] == [2] * 5
+
+
+def test_more_claims_need_more_evidence():
+    claim = "section", Claim("key", "statement", "paper", Mean(12.5, 1, 100), most=10)
+    assert judge([claim])[0].verdict == "fails"
+    assert judge([claim] * 50)[0].verdict == "inconclusive"
+
+
+def test_a_task_depends_only_on_the_seed_and_its_name(tasks, results):
+    assert len({task.name for task in tasks}) == len({task.seed for task in tasks}) == len(tasks)
+    some = tasks[::-7]
+    assert plan.run_tasks(some) == {task.name: results[task.name] for task in some}
+    longer = {task.name: task.seed for task in plan.plan(TABLE, replace(TINY, lanes=(2, 1)), 1)}
+    assert all(longer.get(task.name, task.seed) == task.seed for task in tasks)
+    assert not {task.seed for task in plan.plan(TABLE, TINY, 2)} & set(longer.values())
+
+
+def test_a_refused_task_costs_only_its_claims(monkeypatch, results):
+    def refuse(*_, **__):
+        raise InputError("too large")
+
+    monkeypatch.setattr(measure_cheats, "run_alice_attack", refuse)
+    again = plan.run_tasks([t for t in plan.plan(TABLE, TINY, 1) if t.name.startswith("curious")])
+    found = verdicts({**results, **again})
+    assert (found["curious-noise-0"], found["rounds-256"]) == ("inconclusive", "fails")
+    nothing = dict.fromkeys(results, again["curious noise=0 p=0.05"])
+    assert set(verdicts(nothing).values()) == {"inconclusive"}
+    assert "too large" in Report(nothing, TABLE, "test", TINY, 1).to_html()
+
+
+def test_the_files(tmp_path, monkeypatch, capsys, results):
+    monkeypatch.setattr(job, "run_tasks", lambda *_: results)
+    (data := tmp_path / "<b>shop.csv").write_text("tea,milk\ntea\nbread,milk,jam\n")
+    job.reproduce(tmp_path / "out", data, TINY, 1)
+    figures = json.loads((tmp_path / "out" / "report.json").read_text())
+    html = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    assert (figures["format_version"], figures["setting"]["seed"]) == (1, 1)
+    assert html.count("<svg") == len(figures["plots"]) == 5
+    assert html.count("<tr><td>") == len(figures["claims"]) + sum(
+        map(len, figures["protocols"].values())
+    )
+    assert "&lt;b&gt;shop.csv" in html and "http" not in html.replace("http-equiv", "")
+    assert "fails" in capsys.readouterr().out
+
+
+def test_bad_input_is_refused_before_any_work(tmp_path, run_command):
+    (tmp_path / "file").touch()
+    for flags in (("--out", tmp_path / "file" / "below"), ("--data", tmp_path / "missing.csv")):
+        done = run_command("qppda", "reproduce", *flags, cwd=tmp_path)
+        assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1)

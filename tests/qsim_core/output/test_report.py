@@ -1,0 +1,17 @@
+import math
+from xml.etree import ElementTree
+
+import pytest
+
+from qsim_core.output.plot import Axis, Point, Series, plot
+
+
+def test_a_log_axis_spaces_decades_evenly_and_skips_what_it_cannot_show():
+    points = [Point(x, 1) for x in (0, 1, 100, 10_000, math.inf)]
+    svg = ElementTree.fromstring(
+        plot([Series("<a>", points, line=True)], Axis("x", log=True), Axis("y"))
+    )
+    first, middle, last = (float(dot.get("cx")) for dot in svg.iter("circle"))
+    assert middle - first == pytest.approx(last - middle, abs=0.2)
+    assert {"10", "1000", "<a>"} <= {text.text for text in svg.iter("text")}
+    assert len(svg.find("polyline").get("points").split()) == 3
