@@ -12,6 +12,7 @@ from alice_server.policy.limits import Limits
 from qsim_core.daemon.options import DaemonOptions, daemon_options
 from qsim_core.errors import InputError
 from qsim_core.output.events import log_event
+from qsim_core.protocol.variants import VARIANT_NAMES
 from qsim_core.transport.address import DEFAULT_ADDRESS, Address
 from qsim_core.transport.settings import ALICE_SERVICE
 
@@ -70,7 +71,7 @@ _QUOTED = re.compile(r"""(?<!\w)(['"])(?:\\.|(?!\1).)*\1""")
 )
 @click.option(
     "--protocol",
-    type=click.Choice(["paper", "hardened"]),
+    type=click.Choice(VARIANT_NAMES),
     default="paper",
     help="In the hardened one Alice keeps the address, which limits what a cheat can read.",
 )

@@ -6,9 +6,10 @@ import numpy as np
 
 from alice_server.data.dataset import Dataset
 from qsim_core.errors import InputError
+from qsim_core.protocol.table_limits import MAX_ADDRESS_QUBITS, MAX_WIDTH
+from qsim_core.protocol.variants import address_width
 from qsim_core.quantum.coins import Coins
 from qsim_core.quantum.table import Table
-from qsim_core.wire.tables import MAX_ADDRESS_QUBITS, MAX_WIDTH
 
 
 def build_table(dataset: Dataset, coins: Coins) -> Table:
@@ -16,7 +17,7 @@ def build_table(dataset: Dataset, coins: Coins) -> Table:
 
     The rows are shuffled once: padding in a block at the end would betray a run's y.
     """
-    address_qubits = max(1, (dataset.rows - 1).bit_length())
+    address_qubits = address_width(dataset.rows)
     if address_qubits > MAX_ADDRESS_QUBITS or len(dataset.items) >= MAX_WIDTH:
         raise InputError(
             f"the data has {dataset.rows:,} rows and {len(dataset.items):,} items; "

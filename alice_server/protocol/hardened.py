@@ -8,7 +8,8 @@ from __future__ import annotations
 import numpy as np
 
 from alice_server.protocol.run import AliceRun
-from qsim_core.protocol.turns import COPIES, AlicePlay, HardenedShape, Step, Turn, expect_registers
+from qsim_core.protocol.turns import COPIES, AlicePlay, Step, Turn, expect_registers
+from qsim_core.protocol.variants import HARDENED
 from qsim_core.quantum.bits import Flags, Words, any_ones
 from qsim_core.quantum.coins import Coins
 from qsim_core.quantum.lab import Lab, Register, Registers
@@ -21,11 +22,12 @@ _DRAWS = 32
 class HardenedRun(AliceRun):
     """`copies` holds only what travels: the active control qubit, and the data."""
 
+    variant = HARDENED
+
     def __init__(
         self, lab: Lab, table: Table, control_qubits: int, test_probability: float, coins: Coins
     ) -> None:
         super().__init__(lab, table, control_qubits, test_probability, coins)
-        self.shape = HardenedShape(*self.shape)
         self._addresses: list[Register] = []
         self.test_rows = self.draw_test_rows()
 
@@ -39,7 +41,7 @@ class HardenedRun(AliceRun):
             controls.append(own)
             self._addresses.append(address)
             self.copies[copy] = (data,)
-        for loop in range(1, shape.loops):  # Nothing would act in loop 0.
+        for loop in range(self.variant.first_loop, shape.loops):
             qubit = shape.control_qubit(loop) or 0
             self.copies = [(controls[copy][qubit], self.copies[copy][-1]) for copy in COPIES]
             yield from self.tested_round(Step.ORACLE, loop)

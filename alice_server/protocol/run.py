@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections import Counter
+from typing import ClassVar
 
 from alice_server.protocol.challenge import AnyChallenge, Challenge
 from qsim_core.errors import CheatingError, InputError
 from qsim_core.protocol.challenge_state import ChallengeState
-from qsim_core.protocol.turns import COPIES, AlicePlay, Shape, Step, Turn, expect_registers
+from qsim_core.protocol.turns import COPIES, AlicePlay, Step, Turn, expect_registers
+from qsim_core.protocol.variants import PAPER, Variant
 from qsim_core.quantum.bits import Flags
 from qsim_core.quantum.coins import Coins
 from qsim_core.quantum.lab import Lab, Registers
@@ -18,12 +20,16 @@ TEST_NAMES = {Step.ORACLE: "TestBob1", Step.FLAG: "TestBob2"}
 
 
 class AliceRun:
+    """The paper's honest Alice. Other protocols and attacks override some of her steps."""
+
+    variant: ClassVar[Variant] = PAPER
+
     def __init__(
         self, lab: Lab, table: Table, control_qubits: int, test_probability: float, coins: Coins
     ) -> None:
         self.lab = lab
         self.table = table
-        self.shape = Shape(control_qubits, table.address_qubits, table.width)
+        self.shape = self.variant.shape(control_qubits, table.address_qubits, table.width)
         self.test_probability = test_probability
         self.coins = coins
         self.offsets = coins.words(table.address_qubits, lab.lanes.total)[:, 0]  # each lane's y

@@ -1,13 +1,20 @@
-"""The protocols that Alice can serve, by name."""
+"""Alice's run for each protocol."""
+
+from typing import TypeVar
 
 from alice_server.protocol.hardened import HardenedRun
 from alice_server.protocol.run import AliceRun
-from qsim_core.errors import InputError
+from qsim_core.protocol.variants import find_variant
 
-_RUNS = {"paper": AliceRun, "hardened": HardenedRun}
+Run = TypeVar("Run", bound=AliceRun)
+
+_RUNS = {run.variant: run for run in (AliceRun, HardenedRun)}
 
 
 def run_class(protocol: str) -> type[AliceRun]:
-    if protocol not in _RUNS:
-        raise InputError(f"there is no protocol {protocol!r}; choose paper or hardened")
-    return _RUNS[protocol]
+    return _RUNS[find_variant(protocol)]
+
+
+def overriding(honest: type[AliceRun], steps: type[Run]) -> type[Run]:
+    """A protocol's honest run, with the steps that a subclass of `AliceRun` overrides."""
+    return type(steps.__name__, (steps, honest), {})

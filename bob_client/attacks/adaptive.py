@@ -6,7 +6,8 @@ Its proofs give each copy a fresh ancilla, and assume that Bob cannot recognise 
 from __future__ import annotations
 
 from bob_client.attacks.attack import KEEPS_ADDRESS, Attack, Reading
-from qsim_core.protocol.turns import Shape, Turn
+from qsim_core.protocol.turns import Turn
+from qsim_core.protocol.variants import Shape
 from qsim_core.quantum import bits
 from qsim_core.quantum.bits import Flags
 from qsim_core.quantum.coins import Coins
@@ -30,7 +31,7 @@ class Parity(Attack):
         if turn.copy:
             (words,) = lab.measure(self._ancilla)
             lab.discard(self._ancilla)
-            where = () if self.shape.is_hardened else (self.address_for(turn.loop, 0), 0)
+            where = self._claimed(self.address_for(turn.loop, 0), 0)
             self.readings.append(Reading(turn.loop, turn.repeat, lanes, words, where, True, False))
         return turn.registers
 
@@ -41,7 +42,8 @@ class Parity(Attack):
         """Each reading is a row XOR the one at address 0, so finding that one finds them all."""
         words = super().rows(lane)
         real_row = 1 << self.shape.data - 1
-        if self.shape.is_hardened:  # No row is common to all, so only a XOR with padding is a row.
+        if not self.shape.variant.hands_over_address:
+            # No row is common to all, so only a XOR with padding is a row.
             return [word for word in words if word & real_row]
         mixed = {word for word in words if word & real_row}  # one real row, and one of padding
         if len(mixed) > 1:
@@ -75,7 +77,7 @@ class ControlMarker(Attack):
 
     def oracle(self, turn: Turn) -> Registers:
         control = turn.registers[0]
-        if not self.shape.is_hardened:
+        if self.shape.variant.hands_over_address:
             return self.read_where(turn, self.lab.measure(control)[0][:, 0] == 0)
         # He cannot set the one qubit that he gets, so its first value is his marker.
         key = self.shape.control_qubit(turn.loop), turn.copy

@@ -5,7 +5,8 @@ from __future__ import annotations
 from typing import ClassVar, NamedTuple
 
 from bob_client.protocol.run import BobRun
-from qsim_core.protocol.turns import Shape, Turn
+from qsim_core.protocol.turns import Turn
+from qsim_core.protocol.variants import Shape, Variant
 from qsim_core.quantum import bits
 from qsim_core.quantum.bits import Flags, Words
 from qsim_core.quantum.coins import Coins
@@ -48,12 +49,21 @@ class Attack(BobRun[None]):
         self.coins = coins
         self.readings: list[Reading] = []
 
+    @classmethod
+    def why_no_move(cls, variant: Variant) -> str:
+        """Why that protocol leaves this attack nothing to try, or "" if it can be tried."""
+        return "" if variant.hands_over_address else cls.no_move_when_hardened
+
     def address_for(self, loop: int, copy: int) -> int:
         return (2 * loop + copy) % (1 << self.shape.address)
 
+    def _claimed(self, *addresses: int) -> tuple[int, ...]:
+        """He can say where a row is only if he chose the address."""
+        return addresses if self.shape.variant.hands_over_address else ()
+
     def record(self, turn: Turn, words: Words, lanes: Lanes | None = None) -> None:
         """Claim that `words` are the rows at this turn's address, in its lanes or in `lanes`."""
-        where = () if self.shape.is_hardened else (self.address_for(turn.loop, turn.copy),)
+        where = self._claimed(self.address_for(turn.loop, turn.copy))
         lanes = turn.data.lanes if lanes is None else lanes
         self.readings.append(Reading(turn.loop, turn.repeat, lanes, words, where, False, False))
 

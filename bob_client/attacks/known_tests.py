@@ -10,7 +10,8 @@ import numpy as np
 
 from bob_client.attacks.attack import Reading
 from bob_client.attacks.spreading import CommonRows
-from qsim_core.protocol.turns import Shape, Turn
+from qsim_core.protocol.turns import Turn
+from qsim_core.protocol.variants import Shape
 from qsim_core.quantum.bits import Flags, Words
 from qsim_core.quantum.coins import Coins
 from qsim_core.quantum.lab import Lab, Registers
@@ -31,13 +32,13 @@ class KnownTests(CommonRows):
         super().__init__(lab, shape, coins)
         count = lab.lanes.total
         self._safe_items = np.tile(self.everything ^ self.real_row, (count, 1))
-        self._listening = np.full(count, shape.is_hardened)
+        self._listening = np.full(count, shape.variant.shares_test_rows)
         self._last_xor = np.zeros_like(self._safe_items)
         self._earlier_xor = self._last_xor.copy()
         self._seeking = np.zeros((2, count), np.bool_)
         self._waits = np.zeros((2, count), np.int64)  # 0 unless he is leaving a row
         self._misses = np.zeros(count, np.int64)
-        if shape.is_hardened:
+        if shape.variant.shares_test_rows:
             self.due[:] = shape.loops
             self.want[:] = self.everything  # A mark that fits next to no row.
 
@@ -51,7 +52,7 @@ class KnownTests(CommonRows):
         return turn.registers
 
     def look(self, turn: Turn, chosen: Flags) -> Registers:
-        if not self.shape.is_hardened:
+        if not self.shape.variant.shares_test_rows:
             return super().look(turn, chosen)
         copy, count = turn.copy, self.lab.lanes.total
         waits, is_last = self._waits[copy], turn.loop == self.shape.loops - 1

@@ -8,7 +8,8 @@ import numpy as np
 
 from bob_client.attacks.attack import KEEPS_ADDRESS, Attack, Reading
 from bob_client.protocol.run import BobRun
-from qsim_core.protocol.turns import Shape, Turn
+from qsim_core.protocol.turns import Turn
+from qsim_core.protocol.variants import Shape
 from qsim_core.quantum import bits
 from qsim_core.quantum.bits import Words
 from qsim_core.quantum.coins import Coins

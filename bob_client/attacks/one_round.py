@@ -6,7 +6,8 @@ from dataclasses import replace
 
 from bob_client.attacks.attack import KEEPS_ADDRESS, Attack
 from qsim_core.protocol.challenge_state import ChallengeState
-from qsim_core.protocol.turns import Shape, Turn
+from qsim_core.protocol.turns import Turn
+from qsim_core.protocol.variants import Shape
 from qsim_core.quantum.coins import Coins
 from qsim_core.quantum.lab import Lab, Register, Registers
 
@@ -24,10 +25,10 @@ class MeasureAll(Attack):
 
     def oracle(self, turn: Turn) -> Registers:
         registers = turn.registers[-2:]
-        if self.shape.is_hardened:  # The odds are the same, and this order simulates faster.
-            self.record(turn, self.lab.measure(*reversed(registers))[0])
-        else:
+        if self.shape.variant.hands_over_address:
             self.record(turn, self.lab.measure(*registers)[-1])
+        else:  # The odds are the same, and this order simulates faster.
+            self.record(turn, self.lab.measure(*reversed(registers))[0])
         return turn.registers
 
 
@@ -63,7 +64,7 @@ class CopyData(Attack):
             ancillas += self.lab.allocate(register.width, lanes=register.lanes)
             self.lab.xor(register, ancillas[-1])
         self._kept.append((turn, tuple(ancillas)))
-        if self.shape.is_hardened:  # Alice applies G before his next turn.
+        if not self.shape.variant.hands_over_address:  # Alice applies G before his next turn.
             self._read_kept()
         return turn.registers
 

@@ -1,8 +1,8 @@
 """Attacks made for the hardened protocol, where a reading collapses an address that Bob cannot set.
 
 He can only flip the phase of some rows, and let Alice's G move the address. G acts only where the
-control qubit is 1, so he sets each one to 1 as it begins a long turn. Under the paper's protocol
-he simply swaps in a fresh address after each reading.
+control qubit is 1, so he sets each one to 1 as it begins a long stretch. Under the paper's
+protocol he simply swaps in a fresh address after each reading.
 """
 
 from __future__ import annotations
@@ -13,14 +13,15 @@ from abc import abstractmethod
 import numpy as np
 
 from bob_client.attacks.attack import Attack
-from qsim_core.protocol.turns import COPIES, Shape, Step, Turn
+from qsim_core.protocol.turns import COPIES, Step, Turn
+from qsim_core.protocol.variants import Shape
 from qsim_core.quantum import bits
 from qsim_core.quantum.bits import Flags, Words
 from qsim_core.quantum.coins import Coins
 from qsim_core.quantum.lab import Lab, Registers
 from qsim_core.quantum.predicates import Patterns, Predicate
 
-_SHORTEST_TURN = 8  # of a control qubit, for setting it to be worth the risk
+_SHORTEST_STRETCH = 8  # of loops under one control qubit, for setting it to be worth the risk
 _COMMON_ROW_LOOPS = 8
 
 
@@ -71,7 +72,7 @@ class _Steering(Attack):
         copy, left = turn.copy, self.shape.loops - turn.loop
         if not turn.repeat:
             chosen = (self.due[copy] <= turn.loop) | (left == 1)
-            if self.shape.is_hardened and left + 1 >= 2 * _SHORTEST_TURN and not left & left + 1:
+            if not self.shape.variant.hands_over_address and self._begins_long_stretch(turn.loop):
                 control = turn.registers[0]
                 self.lab.x(control, self.lab.ask(self.near(control, 0), control))
             if chosen.any():
@@ -79,6 +80,13 @@ class _Steering(Attack):
                 turn = turn._replace(registers=self.look(turn, chosen))
         self.lab.flip_phase(self._marked(copy), turn.data, control=self.control_of(turn))
         return turn.registers
+
+    def _begins_long_stretch(self, loop: int) -> bool:
+        """Whether this is the first of the many loops that one qubit controls."""
+        qubit = self.shape.control_qubit(loop)
+        if qubit is None or qubit == self.shape.control_qubit(loop - 1):
+            return False
+        return (1 << qubit) >= _SHORTEST_STRETCH
 
     def _marked(self, copy: int) -> Predicate:
         """Kept while the marks last, since a new predicate costs the simulator its structure."""

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from bob_client.protocol.noise import REAL, Strategy
 from bob_client.protocol.run import BobRun
 from bob_client.query import Conjunction
-from qsim_core.protocol.turns import Shape, Turn
+from qsim_core.protocol.turns import Turn
+from qsim_core.protocol.variants import Shape
 from qsim_core.quantum import bits
 from qsim_core.quantum.lab import Lab, Register, Registers
 from qsim_core.quantum.lanes import Lanes
@@ -74,7 +75,7 @@ class CountingRun(BobRun[Readings]):
 
     def finish(self, first: Registers, second: Registers) -> Readings:
         flags = [np.zeros((self.lab.lanes.total, 0), np.uint64)]
-        if not self.shape.is_hardened:
+        if self.shape.variant.has_flag:
             flags = self.lab.measure(first[-1], second[-1])
         outcomes = bits.extract(self.read_controls(first, second), self.strategy.readout[:, None])
         return Readings(outcomes.astype(np.int64), np.hstack(flags).astype(np.bool_))

@@ -7,7 +7,8 @@ from collections.abc import Callable
 from typing import Generic, TypeVar
 
 from qsim_core.errors import ProtocolError
-from qsim_core.protocol.turns import COPIES, BobPlay, Shape, Step, Turn, expect_registers
+from qsim_core.protocol.turns import COPIES, BobPlay, Step, Turn, expect_registers
+from qsim_core.protocol.variants import Shape
 from qsim_core.quantum.lab import Lab, Qubit, Registers
 from qsim_core.quantum.lanes import Lanes
 from qsim_core.quantum.predicates import Predicate
@@ -33,8 +34,8 @@ class BobRun(ABC, Generic[Result]):
     def play(self) -> BobPlay[Result]:
         loops = self.shape.loops
         turn = yield ()
-        if self.shape.is_hardened:
-            return (yield from self._play_hardened(turn))
+        if not self.shape.variant.hands_over_address:
+            return (yield from self._play_without_address(turn))
         for copy in COPIES:
             self._expect(turn, Step.PREPARE, 0, copy, ())
             turn = yield self.prepare(copy)
@@ -47,10 +48,10 @@ class BobRun(ABC, Generic[Result]):
         second = self._expect((yield ()), Step.RESULT, loops, 1, (*self.shape, 1))
         return self.finish(first.registers, second.registers)
 
-    def _play_hardened(self, turn: Turn) -> BobPlay[Result]:
+    def _play_without_address(self, turn: Turn) -> BobPlay[Result]:
         """Alice prepares the registers and applies G. There is no flag."""
         shape = self.shape
-        for loop in range(1, shape.loops):
+        for loop in range(shape.variant.first_loop, shape.loops):
             turn = yield from self._tested_round(turn, Step.ORACLE, loop, self.oracle)
         widths = (*[1] * shape.control, shape.address)
         first = self._expect(turn, Step.RESULT, shape.loops, 0, widths)
@@ -93,7 +94,7 @@ class BobRun(ABC, Generic[Result]):
         qubit = self.shape.control_qubit(turn.loop)
         if qubit is None:
             return None
-        return turn.registers[0].qubit(0 if self.shape.is_hardened else qubit)
+        return turn.registers[0].qubit(qubit if self.shape.variant.hands_over_address else 0)
 
     def with_flag(self, turn: Turn, function: Predicate) -> Registers:
         data = turn.data

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bob_client.protocol.run import BobRun
-from qsim_core.protocol.turns import COPIES, Shape, Turn
+from qsim_core.protocol.turns import COPIES, Turn
+from qsim_core.protocol.variants import Shape, address_width
 from qsim_core.quantum import bits
 from qsim_core.quantum.lab import Lab, Register, Registers
 from qsim_core.quantum.lanes import Lanes
@@ -81,7 +82,7 @@ class WalkRun(GroverRun):
     def _fair_coin(self) -> Register:
         """Uniform over the n directions: spread over a power of two until it lands among them."""
         lab, directions = self.lab, self.shape.address
-        width = max(1, (directions - 1).bit_length())
+        width = address_width(directions)
         pending = lab.allocate(width)
         ready: Registers = ()
         while pending:

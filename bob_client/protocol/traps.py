@@ -9,7 +9,7 @@ import numpy as np
 from bob_client.protocol.counting import CountingRun, Readings
 from bob_client.protocol.noise import NOTHING, Strategy, loops_of
 from qsim_core.errors import CheatingError
-from qsim_core.protocol.turns import Shape
+from qsim_core.protocol.variants import Shape
 from qsim_core.quantum.bits import Flags, Words
 from qsim_core.quantum.coins import Coins
 from qsim_core.quantum.lab import Lab, Register, Registers

@@ -89,7 +89,7 @@ class _Prober(AliceAttack):
         words = self.words_for(turn) if qubit is not None and self.strikes(turn) else None
         if qubit is None or words is None or not self.targets:
             return (yield from super().hand_over(turn, lanes))
-        lab, kind = self.lab, KeptQubitProbe if self.shape.is_hardened else AddressProbe
+        lab, kind = self.lab, AddressProbe if self.variant.hands_over_address else KeptQubitProbe
         probe = kind(lab, self.shape, self.targets, words, self.coins)
         kept, others = lab.split(turn.registers, self.targets)
         forged = turn._replace(registers=lab.join(others, probe.prepare()))

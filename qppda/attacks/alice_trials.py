@@ -13,7 +13,7 @@ import numpy as np
 from alice_server.data import Dataset
 from alice_server.protocol.database import build_table
 from alice_server.protocol.run import AliceRun, checked_test_probability
-from alice_server.protocol.variants import run_class
+from alice_server.protocol.variants import overriding, run_class
 from bob_client.protocol.counting import patterns_of
 from bob_client.protocol.decoys import Decoys
 from bob_client.protocol.noise import draw_strategy, with_traps
@@ -124,8 +124,7 @@ def _run_batch(
     coins: Coins,
 ) -> tuple[int, int]:
     """Of `count` runs: in how many she named the itemset, and in how many she was caught."""
-    # An attack replaces the same few steps of either protocol's honest run.
-    kind = type(kind.__name__, (kind, honest), {})
+    kind = overriding(honest, kind)
     sizes = [sum(draw_traps(traps, 1, 1024, coins)) for _ in range(count)]
     bench = Bench(sum(sizes), coins)
     alice = kind(bench.alice_lab, table, qubits, test_probability, coins.spawn())

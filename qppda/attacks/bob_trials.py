@@ -13,9 +13,8 @@ import numpy as np
 from alice_server.data import Dataset
 from alice_server.protocol.challenge import AnyChallenge
 from alice_server.protocol.database import build_table
-from alice_server.protocol.hardened import HardenedRun
 from alice_server.protocol.run import AliceRun, checked_test_probability
-from alice_server.protocol.variants import run_class
+from alice_server.protocol.variants import overriding, run_class
 from bob_client.attacks.attack import Attack
 from bob_client.attacks.live import as_baskets, find_attack
 from bob_client.settings import DEFAULT_PRECISION, whole_number
@@ -120,13 +119,13 @@ def run_attack(
     checked_test_probability(test_probability)
     coins = Coins(None if seed is None else whole_number("seed", seed, 0))
     alice = run_class(protocol)
-    if protocol == "hardened" and kind.no_move_when_hardened:
+    if no_move := kind.why_no_move(alice.variant):
         idle = AttackReport.of([RunRecord(False, 0, 0, 0, 0, 0, 0, ())] * runs, dataset.items)
-        return replace(idle, no_move=kind.no_move_when_hardened)
+        return replace(idle, no_move=no_move)
     table = build_table(dataset, coins.spawn())
     truth = Truth(table)
     width = min(kind.most_lanes, max(1, _BATCH_BYTES // (table.width << precision)))
-    if protocol == "hardened":
+    if not alice.variant.hands_over_address:  # Her address stays spread over the whole table.
         width = min(width, max(1, MAX_STATE_BYTES // (64 * table.size)))
     records: list[RunRecord] = []
     batch = partial(_run_batch, kind, alice, table, truth)
@@ -173,10 +172,6 @@ class _WatchedAlice(AliceRun):
             raise CheatingError
 
 
-class _WatchedHardened(_WatchedAlice, HardenedRun):
-    pass
-
-
 def _run_batch(
     kind: type[Attack],
     honest: type[AliceRun],
@@ -188,7 +183,7 @@ def _run_batch(
     coins: Coins,
 ) -> list[RunRecord]:
     bench = Bench(lanes, coins)
-    watched = _WatchedHardened if honest is HardenedRun else _WatchedAlice
+    watched = overriding(honest, _WatchedAlice)
     alice = watched(bench.alice_lab, table, precision, test_probability, coins.spawn())
     alice.watch()
     bob = kind(bench.bob_lab, alice.shape, coins.spawn())
@@ -210,7 +205,7 @@ def _record(alice: _WatchedAlice, bob: Attack, truth: Truth, lane: int) -> RunRe
         int(alice.met[Step.ORACLE][lane]),
         int(end < 2 * alice.shape.loops and not alice.left_traces[lane]),
         int(alice.met[Step.FLAG][lane]),
-        min((end + 1) // 2 - alice.shape.is_hardened, bob.loops_begun) + repeats,
+        min((end + 1) // 2 - alice.variant.first_loop, bob.loops_begun) + repeats,
         *truth.exposed(claims, int(alice.offsets[lane])),
         tuple(filter(truth.is_row, bob.rows(lane)))[:_EXAMPLES] if lane < _EXAMPLES else (),
     )

@@ -8,7 +8,8 @@ import numpy as np
 
 from alice_server.protocol.hardened import RowChallenge
 from qsim_core.protocol.challenge_state import ChallengeState
-from qsim_core.protocol.turns import Shape, Step
+from qsim_core.protocol.turns import Step
+from qsim_core.protocol.variants import Shape
 from qsim_core.quantum import bits
 from qsim_core.quantum.bits import Flags, Words
 from qsim_core.quantum.coins import Coins

@@ -8,6 +8,7 @@ import numpy as np
 
 from qsim_core.errors import RefusedError
 from qsim_core.proto.v1.channel_pb2 import Operation
+from qsim_core.protocol.table_limits import MAX_WIDTH
 from qsim_core.quantum import bits
 from qsim_core.quantum.bits import Words
 from qsim_core.quantum.coins import Coins
@@ -21,7 +22,6 @@ from qsim_core.sim.parts.terms import term_bytes
 from qsim_core.sim.simulator import Simulator
 from qsim_core.sim.world import Contents, World
 from qsim_core.wire.arrays import check, read_array, read_lanes
-from qsim_core.wire.tables import MAX_WIDTH
 
 MAX_HANDLES = 128  # held by one party at once
 _SPARE_WIDTH = 256  # A register may be this wide, or as wide as a row.

@@ -11,6 +11,7 @@ from alice_server.cli.reading_options import reading_options
 from bob_client.cli.options import executor_options, json_option
 from bob_client.settings import DEFAULT_PRECISION, MAX_NOISE, MAX_TRAPS
 from qsim_core.errors import InputError
+from qsim_core.protocol.variants import VARIANT_NAMES
 
 
 def _list_attacks(context: click.Context, _: click.Parameter, wanted: bool) -> None:
@@ -52,7 +53,7 @@ def _list_attacks(context: click.Context, _: click.Parameter, wanted: bool) -> N
 )
 @click.option(
     "--protocol",
-    type=click.Choice(["paper", "hardened"]),
+    type=click.Choice(VARIANT_NAMES),
     default="paper",
     show_default=True,
     help="The protocol that the honest party follows.",

@@ -17,7 +17,8 @@ from qppda.attacks.intervals import Measured
 from qppda.reproduce.observations import Mean, Result, Share
 from qppda.reproduce.setting import TEST_PROBABILITY
 from qsim_core.errors import CheatingError
-from qsim_core.protocol.turns import Shape, Turn
+from qsim_core.protocol.turns import Turn
+from qsim_core.protocol.variants import Shape
 from qsim_core.quantum import bits
 from qsim_core.quantum.coins import Coins
 from qsim_core.quantum.lab import Lab, Registers

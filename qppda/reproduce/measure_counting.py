@@ -13,6 +13,7 @@ from bob_client import connect
 from bob_client.results import SingleCount
 from qppda.reproduce import setting
 from qppda.reproduce.observations import Mean, Result, Share
+from qsim_core.protocol.variants import address_width
 
 THEOREM_CHANCE = 8 / math.pi**2
 _COROLLARY_ERROR = 0.07
@@ -30,7 +31,7 @@ def accuracy(
     dataset: Dataset, *, rank: float, precision: int, noise: int, runs: int, seed: int
 ) -> Result:
     """The paper has no padding, so supports here are shares of all 2^n addresses."""
-    item, addresses = setting.item_at(dataset, rank), 1 << setting.address_qubits(dataset)
+    item, addresses = setting.item_at(dataset, rank), 1 << address_width(dataset.rows)
     count = _count(dataset, [item], (), precision, noise, runs, seed)
     support = dataset.count([item]) / addresses
     samples = np.array(count.samples) * dataset.rows / addresses
@@ -51,7 +52,7 @@ def accuracy(
 def honest_side(
     dataset: Dataset, *, protocol: str, rank: float, precision: int, runs: int, seed: int
 ) -> Result:
-    item, addresses = setting.item_at(dataset, rank), 1 << setting.address_qubits(dataset)
+    item, addresses = setting.item_at(dataset, rank), 1 << address_width(dataset.rows)
     count = _count(dataset, [item], (), precision, 0, runs, seed, protocol)
     support = dataset.count([item]) / addresses
     errors = abs(np.array(count.samples) * dataset.rows / addresses - support)
@@ -80,7 +81,7 @@ def rare_row(dataset: Dataset, *, precision: int, runs: int, seed: int) -> Resul
 def cost(dataset: Dataset, *, precision: int, runs: int, seed: int) -> Result:
     sent = _count(dataset, dataset.items[:1], (), precision, 0, runs, seed).cost.qubits_sent
     loops, chance = 1 << precision, 2 * setting.TEST_PROBABILITY
-    width = precision + setting.address_qubits(dataset) + len(dataset.items) + 1
+    width = precision + address_width(dataset.rows) + len(dataset.items) + 1
     # Only the number of tests varies. It is binomial, and each sends two copies both ways.
     error = 4 * width * math.sqrt((loops + 1) * chance * (1 - chance) / runs)
     qubits = Mean(sent / runs, error, runs)

@@ -11,7 +11,7 @@ from qppda.reproduce.measure_counting import share_true
 from qppda.reproduce.observations import Result
 from qppda.reproduce.setting import TINY_ADDRESS_QUBITS, TINY_DATA_QUBITS
 from qsim_core.protocol.challenge_state import ChallengeState
-from qsim_core.protocol.turns import Shape
+from qsim_core.protocol.variants import Shape
 from qsim_core.quantum.bits import Words
 from qsim_core.quantum.coins import Coins
 from qsim_core.quantum.lab import Lab

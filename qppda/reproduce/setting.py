@@ -64,10 +64,6 @@ def tiny_table() -> Dataset:
     return generated_table(1 << TINY_ADDRESS_QUBITS, TINY_DATA_QUBITS - 1)
 
 
-def address_qubits(dataset: Dataset) -> int:
-    return max(1, (dataset.rows - 1).bit_length())
-
-
 def item_at(dataset: Dataset, rank: float) -> str:
     """By falling count: 0 is the commonest item, and 1 the rarest."""
     order = sorted(range(len(dataset.items)), key=lambda i: -len(dataset.members[i]))

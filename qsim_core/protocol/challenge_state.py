@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from qsim_core.protocol.turns import Shape
+from qsim_core.protocol.variants import Shape
 from qsim_core.quantum.bits import Words
 from qsim_core.quantum.coins import Coins
 from qsim_core.quantum.lab import Lab, Registers

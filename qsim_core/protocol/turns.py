@@ -7,6 +7,8 @@ from enum import IntEnum
 from typing import NamedTuple, TypeAlias, TypeVar
 
 from qsim_core.errors import ProtocolError
+from qsim_core.protocol.variants import VARIANTS
+from qsim_core.protocol.variants import Shape as Shape
 from qsim_core.quantum.lab import Register, Registers
 from qsim_core.quantum.lanes import Lanes
 
@@ -15,44 +17,7 @@ COPIES = (0, 1)
 Result = TypeVar("Result")
 
 
-class Shape(NamedTuple):
-    """The widths t, n and k of one copy's registers. The last data qubit marks real rows."""
-
-    control: int
-    address: int
-    data: int
-
-    @property
-    def loops(self) -> int:
-        return 1 << self.control
-
-    @property
-    def is_hardened(self) -> bool:
-        return False
-
-    @property
-    def handed(self) -> tuple[int, ...]:
-        """The widths of the registers that Bob gets in a tested round."""
-        return self
-
-    def control_qubit(self, loop: int) -> int | None:
-        """The qubit that controls a loop: none, then the highest for T/2 loops, and so on."""
-        return (self.loops - loop).bit_length() - 1 if loop else None
-
-
-class HardenedShape(Shape):
-    """Alice keeps the address, and all control qubits but the active one."""
-
-    @property
-    def is_hardened(self) -> bool:
-        return True
-
-    @property
-    def handed(self) -> tuple[int, ...]:
-        return 1, self.data
-
-
-SHAPES = {"paper": Shape, "hardened": HardenedShape}
+SHAPES = {name: variant.shape for name, variant in VARIANTS.items()}
 
 
 class Step(IntEnum):

@@ -13,7 +13,8 @@ from bob_client.query import Conjunction
 from qppda.attacks.bench import Bench
 from qsim_core.errors import CheatingError
 from qsim_core.protocol.challenge_state import ChallengeState
-from qsim_core.protocol.turns import COPIES, Shape, Step, Turn
+from qsim_core.protocol.turns import COPIES, Step, Turn
+from qsim_core.protocol.variants import Shape
 from qsim_core.quantum.coins import Coins
 
 LANES = 10_000
