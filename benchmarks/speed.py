@@ -1,6 +1,6 @@
-"""Measure qppda's speed and memory against its targets, beside other simulators.
+"""Measure qppda's speed and memory, beside other simulators.
 
-Exits with 1 if a result is wrong. A missed target is only reported.
+Exits with 1 if a result is wrong. Times never decide the exit code.
 """
 
 from pathlib import Path

@@ -20,7 +20,7 @@ _STANDALONE = (
 
 def markdown(bench, with_plot=False):
     sections = {
-        "Targets": _table(["Work", "Measured", "Target", "Verdict"], map(_target, bench.targets)),
+        "Summary": _table(["Work", "Measured"], map(_summary_row, bench.targets)),
         "Times and memory": _times(bench),
         "Time against rows": _curves(bench, with_plot),
         "A 50 ms link": _link(bench),
@@ -74,11 +74,8 @@ def _setting(bench):
     return text
 
 
-def _target(target):
-    bounds = {"≤": target.at_most, "≥": target.at_least}
-    bound = "".join(f"{sign} {value:,g}" for sign, value in bounds.items() if value)
-    verdict = "**missed**" if target.verdict == "missed" else target.verdict
-    return [target.work, f"{_number(target.measured)} {target.unit}", bound or "none", verdict]
+def _summary_row(figure):
+    return [figure.work, f"{_number(figure.measured)} {figure.unit}"]
 
 
 def _times(bench):

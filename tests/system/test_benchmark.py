@@ -1,6 +1,7 @@
 """The benchmark still runs, on jobs too small to time, and its checks can fail."""
 
 import importlib
+import re
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -32,7 +33,8 @@ def test_a_small_run_rewrites_only_the_figures(speed, tmp_path):
 
     assert list(bench.checks.values()) == [True]
     assert [timing.highest("runs") for timing in bench.timings.values()] == [1, 40]
-    assert "| 40 counts, mushroom " in (tmp_path / "performance.md").read_text(encoding="utf-8")
+    page = (tmp_path / "performance.md").read_text(encoding="utf-8")
+    assert re.search(r"^\| 40 counts, mushroom +\| [\d.,]+ F +\|$", page, re.MULTILINE)
     assert speed.report.split_page(tmp_path) == prose
     picture = ElementTree.parse(tmp_path / "time-against-rows.svg")
     assert len(picture.findall("{http://www.w3.org/2000/svg}circle")) == 2
