@@ -29,12 +29,14 @@ _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
 class DrainableHost(Host, Protocol):
+    """A host that can finish the work under way before its daemon stops."""
+
     @property
     def running(self) -> int:
-        """The jobs under way."""
+        """The batches under way."""
 
     def drain(self) -> None:
-        """Start no more jobs."""
+        """Start no more batches."""
 
 
 class Daemon:
@@ -126,7 +128,7 @@ class Daemon:
         host.drain()
         log_event(self._log, "stopping", running=host.running, grace=self._options.grace)
         deadline = time.monotonic() + self._options.grace
-        # A job stops counting as running before its last answer is sent.
+        # A batch stops counting as running before its last answer is sent.
         while (host.running or server.is_answering) and time.monotonic() < deadline:
             time.sleep(_POLL_SECONDS)
         unfinished = host.running

@@ -20,6 +20,8 @@ _MOST_SECONDS = 86_400
 
 @dataclass(frozen=True)
 class DaemonOptions:
+    """The flags that every daemon takes, checked on construction."""
+
     listen: str
     tls: str | None
     insecure: bool

@@ -11,6 +11,8 @@ _KINDS = ("flip", "replace", "swap")
 
 @dataclass(frozen=True)
 class Perturbation:
+    """Random changes to the data: their kind (flip, replace or swap) and their rate."""
+
     kind: str
     rate: float
 

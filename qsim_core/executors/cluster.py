@@ -21,6 +21,8 @@ _POLL_SECONDS = 1
 
 
 class ClusterPool:
+    """A `Pool` of the workers that a Dask scheduler has."""
+
     def __init__(self, address: str, most: int | None) -> None:
         self._address = address
         self._client = _connect(address)

@@ -118,7 +118,7 @@ class _Spread:
             raise self._failure
 
     def _fill(self, numbered: Iterable[tuple[int, Task[Any]]]) -> bool:
-        """Start tasks in the free slots. Returns whether any is under way."""
+        """Start tasks on the free workers. Returns whether any is under way."""
         try:
             if self._failure is None and len(self._running) < self._slots:
                 for place, task in numbered:

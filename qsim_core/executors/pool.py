@@ -12,6 +12,8 @@ Task: TypeAlias = Callable[[Listener], Result]
 
 
 class Kind(Enum):
+    """What an event reports."""
+
     NOTE = auto()
     RESULT = auto()
     FAILURE = auto()
@@ -19,12 +21,16 @@ class Kind(Enum):
 
 
 class Event(NamedTuple):
+    """News of the task at `place` in the order of tasks."""
+
     kind: Kind
     place: int
     value: Any = None
 
 
 class Pool(Protocol):
+    """Workers that run up to `size` tasks at once and report through events."""
+
     size: int
 
     def start(self, place: int, task: Task[Any]) -> None:

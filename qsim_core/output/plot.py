@@ -16,12 +16,16 @@ _MOST_TICKS = 7
 
 
 class Point(NamedTuple):
+    """A point of a series, in its axes' units."""
+
     x: float
     y: float
     label: str = ""  # shown on hover
 
 
 class Series(NamedTuple):
+    """Points of one colour, drawn as dots, as a line, or both."""
+
     name: str
     points: Sequence[Point]
     line: bool = False
@@ -29,6 +33,8 @@ class Series(NamedTuple):
 
 
 class Axis(NamedTuple):
+    """An axis's label and scale."""
+
     label: str
     log: bool = False
     tick_format: str = "g"

@@ -38,6 +38,8 @@ class Register:
 
 
 class Qubit(NamedTuple):
+    """One qubit of a register, such as the control of an operation."""
+
     register: Register
     position: int
 

@@ -107,7 +107,8 @@ class Predicate:
     @cached_property
     def truth(self) -> NDArray[np.uint8]:
         """Each lane's truth byte."""
-        truth: NDArray[np.uint8] = _TRUTH_OF_PICK.take(self.picks) ^ -self.negated.view(np.uint8)
+        inversion = -self.negated.view(np.uint8)  # 0xFF where negated
+        truth: NDArray[np.uint8] = _TRUTH_OF_PICK.take(self.picks) ^ inversion
         return truth
 
     def holds(self, values: Words, lane: Indices) -> Flags:

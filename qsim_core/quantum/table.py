@@ -16,6 +16,8 @@ _ALWAYS_DENSE_BYTES = 1 << 22
 
 
 class Table(ABC):
+    """The rows that `Lab.lookup` reads. `from_members` chooses how they are stored."""
+
     def __init__(self, address_qubits: int, width: int) -> None:
         self.address_qubits = address_qubits
         self.width = width
@@ -49,6 +51,8 @@ class Table(ABC):
 
 
 class DenseTable(Table):
+    """Column q is `masks[q]`, with one bit for each row."""
+
     def __init__(self, address_qubits: int, masks: Words) -> None:
         super().__init__(address_qubits, len(masks))
         self.masks = masks
@@ -63,7 +67,8 @@ class DenseTable(Table):
     def _by_row(self) -> Words:
         by_row = np.zeros((bits.word_count(self.width), self.size), np.uint64)
         for qubit, mask in enumerate(self.masks):
-            by_row[qubit >> 6] |= bits.unpack(mask, self.size) * np.uint64(1 << (qubit & 63))
+            word, place = divmod(qubit, 64)
+            by_row[word] |= bits.unpack(mask, self.size) * np.uint64(1 << place)
         return np.ascontiguousarray(by_row.T)
 
 

@@ -28,9 +28,11 @@ MAX_OPERATIONS = 2048  # in one message
 
 
 class RemoteLab:
-    def __init__(self, line: ChannelLink, lanes: int) -> None:
+    """A `Lab` whose state is at the sealed channel. Operations queue until an answer is due."""
+
+    def __init__(self, link: ChannelLink, lanes: int) -> None:
         self.lanes = Lanes.everything(lanes)
-        self._line = line
+        self._link = link
         self._handles: dict[Register, int] = {}
         self._last_handle = 0
         self._request = wire.ChannelRequest()
@@ -197,7 +199,7 @@ class RemoteLab:
 
     def _flush(self) -> wire.ChannelReply:
         request, self._request = self._request, wire.ChannelRequest()
-        return self._line.ask(request)
+        return self._link.ask(request)
 
     def _handles_of(self, registers: Sequence[Register]) -> list[int]:
         try:

@@ -63,7 +63,7 @@ def require_qubit(qubit: Qubit) -> None:
 
 
 def require_readable(predicate: Predicate, registers: Sequence[Register]) -> None:
-    words = sum((register.width + 63) >> 6 for register in registers)
+    words = sum(bits.word_count(register.width) for register in registers)
     require(
         registers
         and predicate.patterns.care.shape[1] == words

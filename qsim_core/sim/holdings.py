@@ -14,6 +14,8 @@ NOT_HELD = "this party does not hold that register: it was sent, traded or disca
 
 
 class Holdings:
+    """One party's registers, each with the pieces of the world that it stands for."""
+
     def __init__(self, world: World) -> None:
         self.lanes = world.lanes
         self._world = world

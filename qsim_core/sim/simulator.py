@@ -15,9 +15,10 @@ from qsim_core.quantum.table import Table
 from qsim_core.sim import arguments
 from qsim_core.sim.arguments import as_mask, require
 from qsim_core.sim.forms.classes import ClassForm
-from qsim_core.sim.forms.form import Dice, Form, Scope, Site
+from qsim_core.sim.forms.form import Form
 from qsim_core.sim.forms.walk import WalkForm
 from qsim_core.sim.holdings import Holdings
+from qsim_core.sim.scope import Dice, Scope, Site
 from qsim_core.sim.world import BLANK, World
 
 

@@ -8,9 +8,10 @@ from typing import NamedTuple, TypeAlias, TypeVar, TypeVarTuple
 from qsim_core.quantum.coins import Coins
 from qsim_core.quantum.lanes import Lanes
 from qsim_core.sim.forms.classes import ClassForm
-from qsim_core.sim.forms.form import MAX_BATCH_BYTES, Form, UnstructuredError, check_size
+from qsim_core.sim.forms.form import Form, UnstructuredError
 from qsim_core.sim.forms.rows import RowsForm
 from qsim_core.sim.forms.sparse import SparseForm
+from qsim_core.sim.limits import MAX_BATCH_BYTES, check_size
 
 BLANK = 0  # the slot of qubits that are zero and have not been used yet
 _SMALL_BYTES = 1 << 20  # a factor under this is not worth adding up the batch for
@@ -21,8 +22,7 @@ Arguments = TypeVarTuple("Arguments")
 
 
 class Contents(NamedTuple):
-    """What a register is made of. Its lanes may live in different factors, such as a real run
-    and a test, and its holder cannot tell."""
+    """What a register is made of, and what a channel carries in its place."""
 
     width: int
     lanes: Lanes
@@ -30,7 +30,7 @@ class Contents(NamedTuple):
 
 
 class Factor:
-    """A state that is not entangled with any other."""
+    """A state that is not entangled with any other. `apply` changes its form when it must."""
 
     def __init__(self, number: int, form: Form, live: dict[int, Lanes]) -> None:
         self.number = number
@@ -51,14 +51,14 @@ class Factor:
                     self.form = rows
                     return self.apply(operation, *arguments)
         # Work on a copy, so that an operation refused half way leaves the state as it was.
-        sparse = self.form.to_sparse().snapshot()
+        sparse = SparseForm.of(self.form)
         result = operation(sparse, *arguments)
         self.form = sparse
         return result
 
 
 class World:
-    """Two worlds that mirror each other number their slots apart, by `parity`."""
+    """The factors of one batch. Two that mirror each other number their slots apart by `parity`."""
 
     def __init__(self, lanes: int, parity: int = 0) -> None:
         self.lanes = Lanes.everything(lanes)
@@ -138,8 +138,8 @@ def _product(one: Form, other: Form, coins: Coins) -> Form:
     for structured, extra in ((one, other), (other, one)):
         if isinstance(structured, ClassForm) and (product := structured.times(extra)):
             return product
-    sparse = one.to_sparse().snapshot()
-    sparse.absorb(other.to_sparse().snapshot())
+    sparse = SparseForm.of(one)
+    sparse.absorb(SparseForm.of(other))
     return sparse
 
 

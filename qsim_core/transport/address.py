@@ -12,6 +12,8 @@ _FORM = re.compile(r"(?:\[([0-9A-Fa-f:.]+)\]|([A-Za-z0-9_.-]+)):([0-9]{1,5})")
 
 
 class Address(NamedTuple):
+    """A host and a port, written HOST:PORT."""
+
     host: str
     port: int
 

@@ -1,4 +1,4 @@
-"""The client's end of a conversation over gRPC."""
+"""The client's end of a session over gRPC."""
 
 import weakref
 from contextlib import ExitStack

@@ -1,4 +1,4 @@
-"""The two ends of a conversation in strict turns, whatever carries the bytes."""
+"""The two ends of a session in strict turns, whatever carries the bytes."""
 
 from typing import Any, Protocol
 
@@ -18,7 +18,7 @@ class Link(Protocol):
 
 
 class Responder(Protocol):
-    """The server's end of one conversation."""
+    """The server's end of one session."""
 
     @property
     def finished(self) -> bool:
@@ -28,14 +28,14 @@ class Responder(Protocol):
         """Answer one message."""
 
     def close(self) -> None:
-        """Called exactly once, however the conversation ended."""
+        """Called exactly once, however the session ended."""
 
 
 class Host(Protocol):
-    """Whatever serves conversations. It may be called from many threads at once."""
+    """Whatever serves sessions. It may be called from many threads at once."""
 
     def open_session(self, client: str = ANONYMOUS) -> Responder:
-        """Begin a conversation with the client that a certificate names."""
+        """Begin a session with the client that a certificate names."""
 
 
 class MemoryLink:

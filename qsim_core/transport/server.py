@@ -1,4 +1,4 @@
-"""Serve a `Host` over gRPC: one stream and one thread for each conversation."""
+"""Serve a `Host` over gRPC: one stream and one thread for each session."""
 
 import errno
 import logging

@@ -10,6 +10,8 @@ FRAME_BYTES = 1 << 20
 
 @dataclass(frozen=True)
 class TransportLimits:
+    """How much a link carries, how long it waits, and how many a server keeps open."""
+
     max_message_bytes: int = 256 << 20
     max_clients: int = 32
     # How long either side waits for the other's first message, and then for each later one.

@@ -31,6 +31,8 @@ _Parsed = TypeVar("_Parsed")
 
 @dataclass(frozen=True)
 class Identity:
+    """One party's certificate and key, and the authority that it trusts, in PEM."""
+
     authority: bytes
     certificate: bytes
     key: bytes = field(repr=False)

@@ -14,7 +14,8 @@ from qsim_core.quantum.lanes import Lanes
 from qsim_core.quantum.predicates import MAX_OPTIONS
 from qsim_core.quantum.table import Table
 from qsim_core.sim.forms.classes import MAX_BOND, ClassForm
-from qsim_core.sim.forms.form import MAX_BATCH_BYTES, Form, check_size
+from qsim_core.sim.forms.form import Form
+from qsim_core.sim.limits import MAX_BATCH_BYTES, check_size
 from qsim_core.sim.parts.partition import Partition
 from qsim_core.wire.arrays import (
     NORM_TOLERANCE,

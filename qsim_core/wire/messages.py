@@ -1,4 +1,4 @@
-"""The conversation's messages, and errors as messages."""
+"""The session's messages, and errors as messages."""
 
 from __future__ import annotations
 

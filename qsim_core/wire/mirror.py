@@ -10,10 +10,11 @@ from qsim_core.proto.v1 import state_pb2
 from qsim_core.quantum.lab import Register
 from qsim_core.quantum.lanes import Lanes
 from qsim_core.sim.forms.classes import ClassForm
-from qsim_core.sim.forms.form import Form, check_size
+from qsim_core.sim.forms.form import Form
 from qsim_core.sim.forms.rows import RowsForm
 from qsim_core.sim.forms.sparse import SparseForm
 from qsim_core.sim.forms.walk import WalkForm
+from qsim_core.sim.limits import check_size
 from qsim_core.sim.parts.terms import term_bytes
 from qsim_core.sim.world import BLANK, Contents, Factor, Piece, World, align, coalesce
 from qsim_core.wire.arrays import check, read_lanes, write_lanes
@@ -106,14 +107,14 @@ class Mirror:
                 arrived[slot] = arrived.get(slot, 0) | lanes.bits
         for register, pieces in kept.items():
             for slot, lanes in pieces:
+                if slot == BLANK:
+                    continue
                 factor = home.get(slot)
                 check(
-                    slot == BLANK
-                    or (
-                        factor is not None
-                        and factor.form.widths[slot] == register.width
-                        and not lanes.bits & (~factor.live[slot].bits | arrived.get(slot, 0))
-                    ),
+                    factor is not None
+                    and factor.form.widths[slot] == register.width
+                    and lanes <= factor.live[slot]
+                    and not lanes.bits & arrived.get(slot, 0),
                     "it takes or destroys a register that its sender does not hold",
                 )
 
@@ -123,7 +124,7 @@ class Mirror:
             if table is self._table.table:
                 self._table.offer(hand_over)
             else:
-                factor.form = factor.form.to_sparse()
+                factor.form = SparseForm.of(factor.form)
         form = factor.form
         message = hand_over.factors.add(number=factor.number)
         if (
@@ -226,7 +227,7 @@ class Mirror:
                         and factor.number in self._shared
                         and len(factor.live) <= MAX_SLOTS
                         and factor.form.widths[slot] == width
-                        and not lanes.bits & ~factor.live[slot].bits
+                        and lanes <= factor.live[slot]
                         and slots.count(slot) == 1,
                         "a register does not match its state",
                     )

@@ -7,15 +7,15 @@ import numpy as np
 from qsim_core.proto.v1 import state_pb2
 from qsim_core.quantum.lanes import Lanes
 from qsim_core.quantum.table import Table
-from qsim_core.sim.forms.form import check_size
-from qsim_core.sim.forms.rows import Address, RowsForm
+from qsim_core.sim.forms.rows import Copy, RowsForm
+from qsim_core.sim.limits import check_size
 from qsim_core.sim.parts.terms import term_bytes
 from qsim_core.sim.parts.waves import MAX_RANK, DistinctRows, Wave
 from qsim_core.wire.arrays import check, check_norms, read_array, read_words
 
 
 def write_rows(form: RowsForm, old: RowsForm | None, message: state_pb2.RowsState) -> None:
-    for slot, offsets in form.addresses:
+    for slot, offsets in form.copies:
         message.addresses.add(slot=slot, values=offsets.tobytes())
     for slot, values in form.values.items():
         message.values[slot], message.echoes[slot] = values.tobytes(), form.echoes[slot].tobytes()
@@ -46,7 +46,7 @@ def read_rows(
     )
     check_size(count * max(64 * table.size, term_bytes(widths)))
     addresses = tuple(
-        Address(address.slot, read_words(address.values, count, table.address_qubits)[:, 0])
+        Copy(address.slot, read_words(address.values, count, table.address_qubits)[:, 0])
         for address in message.addresses
     )
     values = {slot: read_words(data, count, widths[slot]) for slot, data in message.values.items()}
@@ -55,7 +55,7 @@ def read_rows(
         most = (1 << copies) - 1 if widths[slot] == table.width else 0
         check(echo.max() <= most, "a slot holds a row that it cannot")
     size = len(DistinctRows.of(table).words)
-    unchanged = old.waves if old is not None and len(old.addresses) == copies else None
+    unchanged = old.waves if old is not None and len(old.copies) == copies else None
     waves = tuple(
         _read_wave(wave, size, size if copies == 2 else 1)
         if unchanged is None or wave.left or wave.weights

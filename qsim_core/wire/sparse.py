@@ -6,8 +6,8 @@ import numpy as np
 
 from qsim_core.proto.v1 import state_pb2
 from qsim_core.quantum.lanes import Lanes
-from qsim_core.sim.forms.form import check_size
 from qsim_core.sim.forms.sparse import SparseForm
+from qsim_core.sim.limits import check_size
 from qsim_core.sim.parts.terms import term_bytes
 from qsim_core.wire.arrays import check, check_norms, read_amplitudes, read_array, read_words
 

@@ -1,4 +1,4 @@
-"""The table, which crosses a connection once."""
+"""The table, which is sent once in a session."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ _FEW_ROWS = 1 << 12
 
 
 class SharedTable:
-    """One end's record of a connection's table. The owner's end starts with it."""
+    """One end's record of a session's table. The owner's end starts with it."""
 
     def __init__(self, table: Table | None = None) -> None:
         self.table = table

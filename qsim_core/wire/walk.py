@@ -7,8 +7,8 @@ import numpy as np
 from qsim_core.proto.v1 import state_pb2
 from qsim_core.quantum.lanes import Lanes
 from qsim_core.quantum.table import Table
-from qsim_core.sim.forms.form import check_size
 from qsim_core.sim.forms.walk import Loaded, WalkForm
+from qsim_core.sim.limits import check_size
 from qsim_core.sim.parts.terms import term_bytes
 from qsim_core.wire.arrays import check, check_norms, read_amplitudes, read_words
 from qsim_core.wire.tables import MAX_ADDRESS_QUBITS
@@ -45,7 +45,7 @@ def read_walk(
     )
     qubits = widths[address]
     shape = count, qubits, 1 << qubits
-    check_size(count * max(8 * qubits << qubits, term_bytes(widths)))
+    check_size(count * max(8 * qubits * (1 << qubits), term_bytes(widths)))
     data = message.amplitudes
     if data or old is None or old.amplitudes.shape != shape:
         amplitudes = read_amplitudes(data, *shape)

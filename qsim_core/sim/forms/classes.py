@@ -1,7 +1,7 @@
 """The form of an honest run, whose size does not depend on the number of rows.
 
 The address is a superposition in which all rows of a class share one amplitude, and the data
-register is either zero or the table's row at that address.
+register is either zero or the table's row at that address. `qsim_core.sim` has an example.
 """
 
 from __future__ import annotations
@@ -18,16 +18,19 @@ from qsim_core.quantum.bits import ONE, Amplitudes, Flags, Words
 from qsim_core.quantum.lanes import Lanes
 from qsim_core.quantum.predicates import Predicate
 from qsim_core.quantum.table import Table
-from qsim_core.sim.forms.form import Dice, Form, Scope, Site, check_size, require_structure
+from qsim_core.sim.forms.form import Form, require_structure
 from qsim_core.sim.forms.sparse import SparseForm
+from qsim_core.sim.limits import check_size
 from qsim_core.sim.parts import chain
 from qsim_core.sim.parts.partition import Partition, divide, known_partition
 from qsim_core.sim.parts.terms import HADAMARD, NEGLIGIBLE, term_bytes
+from qsim_core.sim.scope import Dice, Scope, Site
 
 Truth = NDArray[np.uint8]  # for each lane, a byte with one bit for each class
 
 MAX_BOND = 8
 
+_ALWAYS = 0xFF  # the truth byte that holds on every class
 _TRUE = ((np.arange(256) >> np.arange(8)[:, None]) & 1).astype(np.bool_)  # [class, truth byte]
 _SIGNS = np.where(_TRUE, -1.0, 1.0)
 _X = np.array([[0.0, 1.0], [1.0, 0.0]])
@@ -111,7 +114,8 @@ class ClassForm(Form):
         values = {slot: plain[0][lane][:, None] for slot, plain in self.plain.items()}
         frames = {s: plain[1][lane][:, None] for s, plain in self.plain.items() if plain[1].any()}
         for position, (slot, qubit) in enumerate(reversed(self.sites)):
-            values[slot][:, 0] |= ((controls >> position) & 1).astype(np.uint64) << qubit
+            bit = (controls >> position) & 1
+            values[slot][:, 0] |= bit.astype(np.uint64) << qubit
         for slot, truth in self.flags.items():
             values[slot] = _TRUE[classes[lane, row], truth[lane]].astype(np.uint64)[:, None]
         values[self.address] = (row.astype(np.uint64) ^ self.offsets[lane])[:, None]
@@ -150,18 +154,20 @@ class ClassForm(Form):
     def x(self, scope: Scope, slot: int, mask: Words, control: Site | None) -> None:
         require_structure(control is None)
         free = self._turn_sites(scope, slot, mask, _X)
-        self._pauli(slot, free & ~self.plain[slot][1], free & self.plain[slot][1])
+        frame = self.plain[slot][1]
+        self._pauli(slot, flips=free & ~frame, phases=free & frame)
 
     def z(self, scope: Scope, slot: int, mask: Words) -> None:
         free = self._turn_sites(scope, slot, mask, _Z)
-        self._pauli(slot, free & self.plain[slot][1], free & ~self.plain[slot][1])
+        frame = self.plain[slot][1]
+        self._pauli(slot, flips=free & frame, phases=free & ~frame)
 
     def exchange(self, scope: Scope, first: Site, second: Site) -> None:
         require_structure(scope.lanes.is_everything and self.transform is None)
         require_structure(first[0] in self.plain and second[0] in self.plain)
         shifted = [self.plain[slot] >> np.uint64(qubit) for slot, qubit in (first, second)]
         differ = (shifted[0] ^ shifted[1]) & ONE
-        changed = {slot: self.plain[slot] ^ differ << np.uint64(q) for slot, q in (first, second)}
+        changed = {s: self.plain[s] ^ (differ << np.uint64(q)) for s, q in (first, second)}
         self.plain = {**self.plain, **changed}
         self.sites = tuple({first: second, second: first}.get(site, site) for site in self.sites)
 
@@ -201,7 +207,8 @@ class ClassForm(Form):
         )
         require_structure(not scope.lanes.bits & self.loaded.bits)
         for truth in self.flags.values():
-            require_structure(not ((truth != 0) & (truth != 0xFF) & scope.lanes.mask).any())
+            depends_on_class = (truth != 0) & (truth != _ALWAYS)
+            require_structure(not (depends_on_class & scope.lanes.mask).any())
         chosen, both = self._engage(scope, control)
         self._settle()
         self.on = self._reflected(self.on, chosen)
@@ -216,7 +223,7 @@ class ClassForm(Form):
         if slot in self.flags:
             outcomes = self._collapse(scope, self.flags[slot], dice)
             truth = self.flags[slot].copy()
-            truth[scope.lanes.ids] = outcomes[:, 0] * np.uint64(0xFF)
+            truth[scope.lanes.ids] = outcomes[:, 0] * np.uint64(_ALWAYS)
             self.flags = {**self.flags, slot: truth}
             return outcomes
         if slot == self.data and not scope.lanes.bits & self.loaded.bits:
@@ -241,7 +248,8 @@ class ClassForm(Form):
         self._settle()
         values = {}
         for throw, (slot, plain) in enumerate(self.plain.items(), len(self.sites)):
-            values[slot] = np.where(plain[1], dice.throw(throw, self.lanes) < 0.5, plain[0])
+            value, frame = plain
+            values[slot] = np.where(frame, dice.throw(throw, self.lanes) < 0.5, value)
         rest = self.on[0]
         if self.sites:
             nothing = np.zeros(self.lanes.total, np.uint64)
@@ -300,7 +308,7 @@ class ClassForm(Form):
             self._settle()
             self.partition = divide(*request)
             self._scale(self.partition.roots)
-            self.flags = {s: (truth & 1) * np.uint8(0xFF) for s, truth in self.flags.items()}
+            self.flags = {s: (truth & 1) * np.uint8(_ALWAYS) for s, truth in self.flags.items()}
         return predicate.truth
 
     def _engage(self, scope: Scope, control: Site | None) -> tuple[Flags | None, bool]:

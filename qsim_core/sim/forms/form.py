@@ -1,34 +1,29 @@
-"""What every way of storing a state has in common.
-
-A form stores the joint state of some *slots* (numbered runs of qubits) in some lanes. Its arrays
-are never changed in place, so "the same object" means "unchanged" to the wire encoding. A form
-overrides the operations under which it keeps its structure; for the rest, the caller converts it
-to the general sparse form and tries again.
-"""
+"""The operations that a form may offer. `qsim_core.quantum.lab.Lab` says what each one does."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeAlias
+from typing import Any, Self
 
-import numpy as np
 from numpy.typing import NDArray
 
-from qsim_core.errors import StateTooLargeError
-from qsim_core.quantum.bits import Amplitudes, Flags, Indices, Words
-from qsim_core.quantum.coins import Coins
+from qsim_core.quantum.bits import Amplitudes, Words
 from qsim_core.quantum.lanes import Lanes
 from qsim_core.quantum.predicates import Predicate
 from qsim_core.quantum.table import Table
+from qsim_core.sim.limits import MAX_BATCH_BYTES, MAX_STATE_BYTES, check_size
+from qsim_core.sim.parts.terms import Terms
+from qsim_core.sim.scope import Dice, Scope, Site
 
-if TYPE_CHECKING:
-    from qsim_core.sim.forms.sparse import SparseForm
-
-MAX_STATE_BYTES = 1 << 27  # one factor
-MAX_BATCH_BYTES = 1 << 29  # all factors of a batch
-
-Site: TypeAlias = tuple[int, int]  # a slot, and a qubit in it
+__all__ = [
+    "MAX_BATCH_BYTES",
+    "MAX_STATE_BYTES",
+    "Form",
+    "UnstructuredError",
+    "check_size",
+    "require_structure",
+]
 
 
 class UnstructuredError(Exception):
@@ -40,49 +35,13 @@ def require_structure(condition: object) -> None:
         raise UnstructuredError
 
 
-def check_size(size: int, limit: int | None = None) -> None:
-    limit = limit or MAX_STATE_BYTES
-    if size > limit:
-        raise StateTooLargeError(
-            f"a simulated state would take {size >> 20:,} MiB, past the limit of "
-            f"{limit >> 20} MiB; use fewer lanes or a smaller table"
-        )
-
-
-class Scope(NamedTuple):
-    """Where an operation acts. Its arguments have one row, or one for each lane of `order`."""
-
-    lanes: Lanes
-    order: Lanes
-
-    def spread(self, rows: Words, lane: Indices, inside: Flags | None) -> Words:
-        """The argument's row for each entry of `lane`; zero where that is not `inside`."""
-        if len(rows) > 1 and lane is not self.order.ids:
-            rows = rows.take(self.order.rank.take(lane), axis=0)
-        return rows if inside is None else rows * inside[:, None]
-
-
-class Dice:
-    """Random numbers for one measurement of one register.
-
-    A lane's n-th number does not depend on how the register is divided among states, so a
-    seeded party's outcomes do not depend on the other party's coins.
-    """
-
-    def __init__(self, coins: Coins, order: Lanes) -> None:
-        self._coins = coins
-        self._order = order
-        self._throws: list[NDArray[np.float64]] = []
-
-    def throw(self, number: int, lanes: Lanes) -> NDArray[np.float64]:
-        while len(self._throws) <= number:
-            self._throws.append(self._coins.uniform(self._order.count))
-        throw = self._throws[number]
-        return throw if lanes.bits == self._order.bits else throw[self._order.rank[lanes.ids]]
-
-
 class Form(ABC):
-    """Measurements return one row for each lane of the scope."""
+    """A stored state. A subclass overrides the operations under which it keeps its structure.
+
+    Operations replace arrays and never change them in place, so that a snapshot is cheap and "the
+    same object" means "unchanged" to the wire encoding. Measurements return one row for each lane
+    of the scope.
+    """
 
     lanes: Lanes
     widths: dict[int, int]
@@ -93,7 +52,8 @@ class Form(ABC):
         return twin
 
     @abstractmethod
-    def to_sparse(self) -> SparseForm: ...
+    def to_sparse(self) -> Terms:
+        """The same state as a list of terms."""
 
     @abstractmethod
     def arrays(self) -> list[NDArray[Any]]:

@@ -23,25 +23,34 @@ from qsim_core.quantum.lanes import Lanes
 from qsim_core.quantum.predicates import Predicate
 from qsim_core.quantum.table import Table
 from qsim_core.sim.forms.classes import ClassForm
-from qsim_core.sim.forms.form import Dice, Form, Scope, Site, check_size, require_structure
+from qsim_core.sim.forms.form import Form, require_structure
+from qsim_core.sim.limits import check_size
 from qsim_core.sim.parts.waves import DistinctRows, Reals, Wave, pick
+from qsim_core.sim.scope import Dice, Scope, Site
 
 _FEW_TERMS = 256  # in one copy; the sparse form can take two such
+_BOTH = 0b11  # the echo of a slot that holds the XOR of both copies' rows
 
 
-class Address(NamedTuple):
-    slot: int
+class Copy(NamedTuple):
+    """One copy of a run: the slot of its address, and each lane's offset into the table."""
+
+    address: int
     offsets: Words
 
 
 @dataclass(eq=False)
 class RowsForm(Form):
-    """Covers every lane. Each other slot holds its value XOR the rows of the copies it echoes."""
+    """Covers every lane. Only the addresses are in superposition, as `waves` says.
+
+    Every other slot holds its entry of `values`, XOR the table's row at the address of each copy
+    that it *echoes*. A look-up thus changes one bit of `echoes`, and no amplitude.
+    """
 
     lanes: Lanes
     widths: dict[int, int]
     table: Table
-    addresses: tuple[Address, ...]  # one copy or two
+    copies: tuple[Copy, ...]  # one or two
     waves: tuple[Wave, ...]  # one for each lane
     values: dict[int, Words]  # [lane, word]
     echoes: dict[int, NDArray[np.uint8]]  # [lane], with bit c for copy c
@@ -67,26 +76,28 @@ class RowsForm(Form):
             return None
         values, amplitudes = form.with_definite_qubits(Dice(coins, form.lanes))
         per_row = (amplitudes / np.sqrt(np.maximum(form.partition.sizes, 1))).T
-        left = np.take_along_axis(per_row, classes[:, rows.first], axis=1) * np.sqrt(rows.counts)
+        per_word = np.take_along_axis(per_row, classes[:, rows.first], axis=1)
+        left = per_word * np.sqrt(rows.counts)  # a word stands for all its rows
         values[form.data] = np.zeros((count, rows.words.shape[1]), np.uint64)
         echoes = {slot: np.zeros(count, np.uint8) for slot in values}
         echoes[form.data] = form.loaded.mask.astype(np.uint8)
         waves = tuple(Wave.of_product(own, np.ones(1)) for own in left)
-        address = Address(form.address, form.offsets)
-        return RowsForm(form.lanes, form.widths, form.table, (address,), waves, values, echoes)
+        copy = Copy(form.address, form.offsets)
+        return RowsForm(form.lanes, form.widths, form.table, (copy,), waves, values, echoes)
 
     def times(self, other: RowsForm) -> RowsForm:
-        if len(self.addresses) + len(other.addresses) > 2 or self.table is not other.table:
-            self.to_sparse()
+        if len(self.copies) + len(other.copies) > 2 or self.table is not other.table:
+            self.to_sparse()  # refuses
+        second_echoes = {slot: echo << 1 for slot, echo in other.echoes.items()}
         waves = zip(self.waves, other.waves, strict=True)
         return RowsForm(
             self.lanes,
             {**self.widths, **other.widths},
             self.table,
-            self.addresses + other.addresses,
+            self.copies + other.copies,
             tuple(Wave.of_product(_vector(one), _vector(two)) for one, two in waves),
             {**self.values, **other.values},
-            {**self.echoes, **{slot: echo + echo for slot, echo in other.echoes.items()}},
+            {**self.echoes, **second_echoes},
         )
 
     def to_sparse(self) -> NoReturn:
@@ -129,24 +140,28 @@ class RowsForm(Form):
     def lookup(self, scope: Scope, table: Table, address: int, data: int, offsets: Words) -> None:
         copy = self._copy_of(address)
         require_structure(table is self.table and data in self.values)
-        require_structure(np.array_equal(offsets, self.addresses[copy].offsets))
-        self._set(
-            data, self.values[data], self.echoes[data] ^ scope.lanes.mask * np.uint8(1 + copy)
-        )
+        require_structure(np.array_equal(offsets, self.copies[copy].offsets))
+        toggled = scope.lanes.mask * np.uint8(1 << copy)
+        self._set(data, self.values[data], self.echoes[data] ^ toggled)
 
     def flip_phase(
         self, scope: Scope, predicate: Predicate, slots: Sequence[int], control: Site | None
     ) -> None:
         lanes = self._chosen(scope, control).nonzero()[0]
         truths = self._truths(predicate, slots, lanes)
-        self._change(lanes, lambda lane, wave: _scaled(wave, *truths[lane], lambda t: 1 - 2.0 * t))
+
+        def negate(lane: int, wave: Wave) -> Wave:
+            copy, truth = truths[lane]
+            return _scaled(wave, copy, 1 - 2.0 * truth)
+
+        self._change(lanes, negate)
 
     def reflect(self, scope: Scope, slot: int, size: int, control: Site | None) -> None:
         copy, chosen = self._copy_of(slot), self._chosen(scope, control)
         require_structure(size == self.table.size)
-        require_structure(
-            not any((echo * chosen & 1 + copy).any() for echo in self.echoes.values())
-        )
+        copy_bit = 1 << copy
+        for echo in self.echoes.values():  # No slot may still hold this copy's row.
+            require_structure(not (echo[chosen] & copy_bit).any())
         roots = DistinctRows.of(self.table).roots
         self._change(
             chosen.nonzero()[0], lambda _, wave: wave.facing(copy).reflected(roots).facing(copy)
@@ -158,11 +173,14 @@ class RowsForm(Form):
         lanes = (echoes * scope.lanes.mask).nonzero()[0]
         if len(lanes):
             rows = DistinctRows.of(self.table)
-            draws = np.stack([dice.throw(n, scope.lanes) for n in (0, 1)], axis=1)[scope.lanes.rank]
+            draws = np.stack([dice.throw(n, scope.lanes) for n in (0, 1)], axis=1)
 
             def collapse(lane: int, wave: Wave) -> Wave:
-                read = _read_xor if echoes[lane] == 3 else _read_row
-                word, wave = read(rows, wave, int(echoes[lane]) - 1, draws[lane])
+                echo, own_draws = int(echoes[lane]), draws[scope.lanes.rank[lane]]
+                if echo == _BOTH:
+                    word, wave = _read_xor(rows, wave, own_draws)
+                else:
+                    word, wave = _read_row(rows, wave, _echoed_copy(echo), own_draws)
                 values[lane] ^= word
                 return wave
 
@@ -179,7 +197,7 @@ class RowsForm(Form):
             chances = wave.facing(copy).marginal()
             answers[place] = answer = truth[pick(chances, draws[place])]
             norm = np.sqrt(chances[truth == answer].sum())
-            return _scaled(wave, copy, truth, lambda t: (t == answer) / norm)
+            return _scaled(wave, copy, (truth == answer) / norm)
 
         self._change(scope.lanes.ids, collapse)
         return answers
@@ -192,9 +210,9 @@ class RowsForm(Form):
         words, truths = DistinctRows.of(self.table).words, {}
         for lane in lanes:
             echo, value = int(self.echoes[slots[0]][lane]), self.values[slots[0]][lane]
-            require_structure(echo < 3)
+            require_structure(echo != _BOTH)
             truth = predicate.holds(words ^ value if echo else value[None], np.array([lane]))
-            truths[lane] = echo >> 1, np.broadcast_to(truth, len(words))
+            truths[lane] = _echoed_copy(echo), np.broadcast_to(truth, len(words))
         return truths
 
     def _chosen(self, scope: Scope, control: Site | None) -> NDArray[np.bool_]:
@@ -205,7 +223,7 @@ class RowsForm(Form):
         return scope.lanes.mask & bits.bit(self.values[slot], qubit).astype(np.bool_)
 
     def _copy_of(self, slot: int) -> int:
-        slots = [address.slot for address in self.addresses]
+        slots = [copy.address for copy in self.copies]
         require_structure(slot in slots)
         return slots.index(slot)
 
@@ -219,14 +237,18 @@ class RowsForm(Form):
         self.waves = tuple(waves)
 
 
+def _echoed_copy(echo: int) -> int:
+    """The copy of an echo with one bit set. With none set either copy serves, and this is 0."""
+    return echo >> 1
+
+
 def _vector(wave: Wave) -> Reals:
+    """The amplitudes of a wave of one copy."""
     return wave.facing(1).row(0)
 
 
-def _scaled(
-    wave: Wave, copy: int, truth: NDArray[np.bool_], factor: Callable[[NDArray[np.bool_]], Any]
-) -> Wave:
-    return wave.facing(copy).scaled(factor(truth)).facing(copy)
+def _scaled(wave: Wave, copy: int, factors: Reals) -> Wave:
+    return wave.facing(copy).scaled(factors).facing(copy)
 
 
 def _read_row(rows: DistinctRows, wave: Wave, copy: int, draws: Reals) -> tuple[Words, Wave]:
@@ -237,7 +259,7 @@ def _read_row(rows: DistinctRows, wave: Wave, copy: int, draws: Reals) -> tuple[
     return rows.words[u], Wave.of_product(definite, other / np.linalg.norm(other)).facing(copy)
 
 
-def _read_xor(rows: DistinctRows, wave: Wave, _: int, draws: Reals) -> tuple[Words, Wave]:
+def _read_xor(rows: DistinctRows, wave: Wave, draws: Reals) -> tuple[Words, Wave]:
     u = pick(wave.marginal(), draws[0])
     v = pick(wave.row(u) ** 2, draws[1])
     difference = rows.words[u] ^ rows.words[v]

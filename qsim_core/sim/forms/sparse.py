@@ -10,13 +10,25 @@ from qsim_core.quantum import bits
 from qsim_core.quantum.bits import ONE, Amplitudes, Flags, Words
 from qsim_core.quantum.predicates import Predicate
 from qsim_core.quantum.table import Table
-from qsim_core.sim.forms.form import Dice, Scope, Site, check_size
+from qsim_core.sim.forms.form import Form
+from qsim_core.sim.limits import check_size
 from qsim_core.sim.parts.terms import HADAMARD, NEGLIGIBLE, Terms, term_bytes
+from qsim_core.sim.scope import Dice, Scope, Site
 
 _SCRATCH_SLOT = -1
 
 
-class SparseForm(Terms):
+class SparseForm(Terms, Form):
+    """Holds any state that fits the size limit, and never raises `UnstructuredError`."""
+
+    @staticmethod
+    def of(form: Form) -> SparseForm:
+        """The same state in this form. Operations on the result leave `form` as it is."""
+        terms = form.to_sparse()
+        return SparseForm(
+            terms.lanes, terms.widths, terms.lane, terms.amplitudes, terms.values, terms.frames
+        )
+
     def to_sparse(self) -> SparseForm:
         return self
 
@@ -107,8 +119,9 @@ class SparseForm(Terms):
             self._branch(slot, qubit, HADAMARD, chosen)
             masks, values = self._term_masks(scope, mask), self.values[slot]
             lower = masks[:, 0] & np.uint64((1 << qubit) - 1)
-            turns = bits.extract(values[:, 0], lower) / np.exp2(np.bitwise_count(lower) + 0.0)
-            phases = np.exp(1j * np.pi * turns * bits.bit(values & masks, qubit))
+            # Where this qubit is 1, the lower ones, read as a binary fraction, turn the phase.
+            fraction = bits.extract(values[:, 0], lower) / np.exp2(np.bitwise_count(lower) + 0.0)
+            phases = np.exp(1j * np.pi * fraction * bits.bit(values & masks, qubit))
             self.amplitudes = self.amplitudes * phases
         # The gates above leave the result's bits in reverse order.
         masks, values = self._term_masks(scope, mask), self.values[slot]
@@ -121,7 +134,8 @@ class SparseForm(Terms):
     def shift(self, scope: Scope, coin: int, address: int) -> None:
         self.unframe(scope, coin)
         direction = self.values[coin]
-        self._flip(scope, address, (ONE << direction) * (direction < self.widths[address]))
+        names_a_qubit = direction < self.widths[address]
+        self._flip(scope, address, (ONE << direction) * names_a_qubit)
 
     def measure(self, scope: Scope, slot: int, dice: Dice) -> Words:
         # One qubit at a time: unframing them all first could square the number of terms.

@@ -14,10 +14,12 @@ from qsim_core.quantum.bits import Amplitudes, Flags, Words
 from qsim_core.quantum.lanes import Lanes
 from qsim_core.quantum.predicates import Predicate
 from qsim_core.quantum.table import Table
-from qsim_core.sim.forms.form import Dice, Form, Scope, Site, check_size, require_structure
+from qsim_core.sim.forms.form import Form, require_structure
 from qsim_core.sim.forms.sparse import SparseForm
+from qsim_core.sim.limits import check_size
 from qsim_core.sim.parts.partition import divide
 from qsim_core.sim.parts.terms import NEGLIGIBLE, term_bytes
+from qsim_core.sim.scope import Dice, Scope, Site
 
 
 class Loaded(NamedTuple):
@@ -60,8 +62,9 @@ class WalkForm(Form):
             or any((form.values[slot] != value[lane]).any() for slot, value in constants.items())
         ):
             return None
-        check_size(form.lanes.total * qubits * form.amplitudes.itemsize << qubits)
-        amplitudes = np.zeros((form.lanes.total, qubits, 1 << qubits), form.amplitudes.dtype)
+        size = 1 << qubits
+        check_size(form.lanes.total * qubits * size * form.amplitudes.itemsize)
+        amplitudes = np.zeros((form.lanes.total, qubits, size), form.amplitudes.dtype)
         amplitudes[lane, form.values[coin][:, 0]] = form.amplitudes[:, None] * 2 ** (-qubits / 2)
         return WalkForm(form.lanes, form.widths, coin, address, amplitudes, constants)
 
@@ -150,7 +153,8 @@ class WalkForm(Form):
         assert loaded is not None
         require_structure(not self.constants[loaded.slot].any())
         classes = divide(predicate.patterns, loaded.table, [False], loaded.offsets).classes()
-        by_row = ((predicate.truth * scope.lanes.mask)[:, None] >> classes) & 1
+        truth = predicate.truth * scope.lanes.mask  # bit c is the value on class c
+        by_row = (truth[:, None] >> classes) & 1
         rows = np.arange(loaded.table.size) ^ loaded.offsets.astype(np.intp)[:, None]
         return bits.pack(np.take_along_axis(by_row, rows, axis=1).astype(np.bool_))
 

@@ -13,7 +13,7 @@ import numpy as np
 from qsim_core.quantum import bits
 from qsim_core.quantum.bits import ONE, Amplitudes, Words
 from qsim_core.quantum.lanes import Lanes
-from qsim_core.sim.forms.form import Dice
+from qsim_core.sim.scope import Dice
 
 # Rounding leaves remainders near 1e-13 after the longest runs.
 _RANK_TOLERANCE = 1e-10
@@ -61,11 +61,13 @@ def sample(
     each with a phase set by the outcomes so far, is the same thing and needs no 2^t amplitudes.
     Returns the outcomes and the normalised rest [last bond, lane].
     """
+    # For each link, from the last: the Gram matrix [bond, bond, lane] of all that follows it.
     futures = [np.eye(links[-1].shape[2])[:, :, None]]
     for link in links[:0:-1]:
         half = (link[:, :, :, None] * futures[-1]).sum(axis=2)
         futures.append((half[:, None] * link.conj()).sum(axis=(2, 3)))
     rest = np.ones((1, lanes.total), np.complex128)
+    # The outcomes outside the transform, those inside it as one number, and how many bits that has.
     plain, frequency, done = np.zeros((3, lanes.total), np.uint64)
     for step, link in enumerate(links):
         qubit = np.uint64(len(links) - 1 - step)

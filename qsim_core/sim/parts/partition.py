@@ -12,7 +12,7 @@ from qsim_core.quantum import bits
 from qsim_core.quantum.bits import Indices, Words
 from qsim_core.quantum.predicates import Patterns
 from qsim_core.quantum.table import Table
-from qsim_core.sim.forms.form import check_size
+from qsim_core.sim.limits import check_size
 
 _CHUNK_WORDS = 1 << 16  # Working in pieces that fit the cache is several times faster.
 
@@ -81,12 +81,13 @@ def divide(
 
 
 def _intersect_columns(patterns: Patterns, table: Table) -> Words:
+    """Each pattern's rows, as the AND of one column for each literal (a qubit that it reads)."""
     owner, word = patterns.care.nonzero()
     entry, place = bits.unpack(patterns.care[owner, word][:, None], 64).nonzero()
     owner, qubit = owner[entry], word[entry] * 64 + place
-    wanted = (patterns.want[owner, qubit >> 6] >> place.astype(np.uint64)) & bits.ONE
-    inversion = (wanted - bits.ONE)[:, None]
-    position = np.arange(len(owner)) - owner.searchsorted(owner)
+    wanted = (patterns.want[owner, word[entry]] >> place.astype(np.uint64)) & bits.ONE
+    inversion = (wanted - bits.ONE)[:, None]  # all ones where the qubit must be 0
+    position = np.arange(len(owner)) - owner.searchsorted(owner)  # among its pattern's literals
     everything = bits.from_int((1 << table.size) - 1, table.size)
     masks = np.empty((len(patterns.care), everything.size), np.uint64)
     step = max(1, _CHUNK_WORDS // everything.size)
@@ -134,16 +135,17 @@ def _class_sizes(size: int, masks: Words, options: Indices) -> NDArray[np.int64]
     counts = sizes[:, : distinct.shape[1]]
     step = max(1, _CHUNK_WORDS // masks.shape[1])
     for start in range(0, distinct.shape[1], step):
-        meets: dict[int, Words] = {}
+        meets: dict[int, Words] = {}  # for each subset of the options, the rows that match them all
         for number, chosen in enumerate(distinct[:, start : start + step]):
-            mask = masks.take(chosen, axis=0)
-            meets |= {subset | 1 << number: meet & mask for subset, meet in meets.items()}
-            meets[1 << number] = mask
+            option, mask = 1 << number, masks.take(chosen, axis=0)
+            meets |= {subset | option: meet & mask for subset, meet in meets.items()}
+            meets[option] = mask
         for subset, meet in meets.items():
             counts[subset, start : start + step] = np.bitwise_count(meet).sum(1, dtype=np.uint32)
     # So far a count includes every class above it; inclusion-exclusion separates them.
     for number in range(len(options)):
+        option = 1 << number
         for subset in range(len(counts)):
-            if not subset >> number & 1:
-                counts[subset] -= counts[subset | 1 << number]
+            if not subset & option:
+                counts[subset] -= counts[subset | option]
     return counts.take(position.ravel(), axis=1)

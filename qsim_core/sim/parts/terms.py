@@ -12,19 +12,19 @@ from qsim_core.errors import RegisterError
 from qsim_core.quantum import bits
 from qsim_core.quantum.bits import Amplitudes, Flags, Indices, Words
 from qsim_core.quantum.lanes import Lanes
-from qsim_core.sim.forms.form import Dice, Form, Scope, check_size
+from qsim_core.sim.limits import check_size
+from qsim_core.sim.scope import Dice, Scope
 
 NEGLIGIBLE = 1e-14
 HADAMARD = np.array([[1.0, 1.0], [1.0, -1.0]]) / np.sqrt(2)
 
 
-class Terms(Form):
+class Terms:
     """The state of lane L is the sum, over the terms i with `lane[i] == L`, of
 
         amplitudes[i] * (product over slots s of H^frames[s][i] |values[s][i]>).
 
-    Terms are sorted by lane, distinct within a lane, and share their lane's frame. The frame
-    keeps a qubit in |+> or |-> from doubling the terms, so a test state has only two.
+    Terms are sorted by lane, distinct within a lane, and share their lane's frame.
     """
 
     def __init__(
@@ -99,6 +99,7 @@ class Terms(Form):
             mixed = keys * _multipliers(keys.shape[1], salt)
             mixed ^= mixed >> np.uint64(29)
             hashes = mixed @ _multipliers(keys.shape[1], salt + 1)
+            # The lane takes the top bits, so that sorting by hash keeps the terms sorted by lane.
             hashes = (keys[:, 0] << (np.uint64(64) - lane_bits)) | (hashes >> lane_bits)
             order = hashes.argsort()
             hashes = hashes.take(order)
@@ -171,10 +172,13 @@ class Terms(Form):
         old = bits.bit(self.values[slot], qubit).view(np.intp)
         if chosen is None and self._turn_pairs(matrix, old):
             return
-        may_meet = np.count_nonzero((old[1:] != old[:-1]) & (self.lane[1:] == self.lane[:-1]))
+        same_lane = self.lane[1:] == self.lane[:-1]
+        may_meet = np.count_nonzero(same_lane & (old[1:] != old[:-1]))
+        # Term i becomes entry 2i, with the bit as it was, and entry 2i + 1, with the bit flipped.
         pairs = np.arange(2 * len(old))
         if chosen is not None:
-            pairs = pairs[(pairs & 1 == 0) | chosen.repeat(2)]
+            is_original = (pairs & 1) == 0
+            pairs = pairs[is_original | chosen.repeat(2)]
         check_size(len(pairs) * term_bytes(self.widths))
         source, flipped = pairs >> 1, pairs & 1
         old = old.take(source)
@@ -183,7 +187,8 @@ class Terms(Form):
             factors = np.where(chosen.take(source), factors, 1.0)
         self._take(source)
         self.amplitudes = self.amplitudes * factors
-        self.values[slot][:, qubit >> 6] ^= flipped.view(np.uint64) << np.uint64(qubit & 63)
+        word, place = divmod(qubit, 64)
+        self.values[slot][:, word] ^= flipped.view(np.uint64) << np.uint64(place)
         if may_meet or not matrix.all():
             self._merge()
 
@@ -217,7 +222,8 @@ class Terms(Form):
         chosen = bits.bit(frame, qubit)
         if inside is not None:
             chosen *= inside
-        frame[:, qubit >> 6] ^= chosen << np.uint64(qubit & 63)
+        word, place = divmod(qubit, 64)
+        frame[:, word] ^= chosen << np.uint64(place)
         self._set_frame(slot, frame)
         everywhere = np.count_nonzero(chosen) == len(chosen)
         self._branch(slot, qubit, HADAMARD, None if everywhere else chosen.astype(np.bool_))
@@ -232,7 +238,8 @@ class Terms(Form):
         first = self.lane.searchsorted(scope.lanes.ids)
         end = self.lane.searchsorted(scope.lanes.ids, "right")
         aim = running[first] + dice.throw(throw, scope.lanes) * (running[end] - running[first])
-        outcomes: Words = readings[np.clip(running.searchsorted(aim, "right") - 1, first, end - 1)]
+        hit = np.clip(running.searchsorted(aim, "right") - 1, first, end - 1)  # a term of each lane
+        outcomes: Words = readings[hit]
         agrees = (readings == outcomes[scope.lanes.rank[self.lane]]).all(axis=1)
         kept = (agrees if inside is None else agrees | ~inside).nonzero()[0]
         if len(kept) < len(agrees):
@@ -242,7 +249,7 @@ class Terms(Form):
 
 
 def term_bytes(widths: dict[int, int]) -> int:
-    return 24 + 8 * sum((width + 63) >> 6 for width in widths.values())
+    return 24 + 8 * sum(bits.word_count(width) for width in widths.values())
 
 
 @lru_cache(maxsize=64)

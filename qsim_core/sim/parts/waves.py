@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from qsim_core.quantum import bits
 from qsim_core.quantum.bits import Indices, Words
 from qsim_core.quantum.table import Table
-from qsim_core.sim.forms.form import check_size
+from qsim_core.sim.limits import check_size
 
 Reals: TypeAlias = NDArray[np.float64]
 
@@ -77,15 +77,17 @@ class Wave(NamedTuple):
         return Wave(self.right, self.left, self.vs, self.us, self.weights) if copy else self
 
     def scaled(self, factors: Reals) -> Wave:
+        """With psi(u, v) multiplied by factors[u]."""
         return self._replace(left=self.left * factors, weights=self.weights * factors[self.us])
 
     def reflected(self, roots: Reals) -> Wave:
+        """After I - 2|roots><roots| on u."""
         left, right = self.left - np.outer(2 * (self.left @ roots), roots), self.right
-        if len(self.us):
+        if len(self.us):  # The listed pairs stay, and what they lose becomes one more product.
             overlap = np.zeros(right.shape[1])
             overlap[self.vs] = self.weights * roots[self.us]
             left, right = np.vstack([left, -2 * roots]), np.vstack([right, overlap])
-        if len(left) > MAX_RANK // 2:
+        if len(left) > MAX_RANK // 2:  # Write the same matrix with as few products as it needs.
             basis, mixing = np.linalg.qr(left.T)
             turn, strengths, right = np.linalg.svd(mixing @ right, full_matrices=False)
             kept = strengths > 1e-13
@@ -101,6 +103,7 @@ class Wave(NamedTuple):
         return np.maximum(chances, 0.0)
 
     def row(self, u: int) -> Reals:
+        """psi(u, v) for every v."""
         amplitudes: Reals = self.left[:, u] @ self.right
         amplitudes[self.vs[self.us == u]] += self.weights[self.us == u]
         return amplitudes
@@ -108,11 +111,17 @@ class Wave(NamedTuple):
     def kept_on(self, us: Indices, vs: Indices) -> Wave:
         """Projected on those pairs, and normalised."""
         weights = (self.left[:, us] * self.right[:, vs]).sum(axis=0)
-        _, new, old = np.intersect1d(us << 32 | vs, self.us << 32 | self.vs, return_indices=True)
+        wanted, listed = _pair_keys(us, vs), _pair_keys(self.us, self.vs)
+        _, new, old = np.intersect1d(wanted, listed, return_indices=True)
         weights[new] += self.weights[old]
         return Wave(self.left[:0], self.right[:0], us, vs, weights / np.linalg.norm(weights))
 
 
+def _pair_keys(us: Indices, vs: Indices) -> Indices:
+    return (us << 32) | vs
+
+
 def pick(chances: Reals, draw: float) -> int:
+    """The index on which a uniform `draw` in [0, 1) falls. The chances need not sum to 1."""
     running = chances.cumsum()
     return int(running.searchsorted(draw * running[-1], "right"))

@@ -9,7 +9,7 @@ from qsim_core.quantum.coins import Coins
 from qsim_core.quantum.lanes import Lanes
 from qsim_core.quantum.predicates import Predicate
 from qsim_core.quantum.table import Table
-from qsim_core.sim.forms import form
+from qsim_core.sim import limits
 from qsim_core.sim.simulator import Simulator
 from qsim_core.sim.world import World
 
@@ -122,7 +122,7 @@ def test_arguments_that_do_not_fit(lab, misuse):
     ],
 )
 def test_a_state_past_the_limit_is_refused_and_kept(lab, monkeypatch, grow):
-    monkeypatch.setattr(form, "MAX_STATE_BYTES", 1 << 16)
+    monkeypatch.setattr(limits, "MAX_STATE_BYTES", 1 << 16)
     source, target = lab.allocate(40, 40)
     lab.hadamard(source)
     with pytest.raises(StateTooLargeError, match="use fewer lanes"):

@@ -95,7 +95,7 @@ def test_messages_of_any_size_arrive_whole(serve, host):
 
 
 @pytest.mark.parametrize("over_grpc", [False, True])
-def test_the_last_answer_arrives_and_ends_the_conversation(serve, host, over_grpc):
+def test_the_last_answer_arrives_and_ends_the_session(serve, host, over_grpc):
     link = GrpcLink(serve()) if over_grpc else MemoryLink(host.open_session())
     assert link.exchange(b"bye") == b"eyb"
     with pytest.raises(PeerError, match="connect again"):
@@ -105,7 +105,7 @@ def test_the_last_answer_arrives_and_ends_the_conversation(serve, host, over_grp
     assert host.next_was_closed()
 
 
-def test_conversations_do_not_mix(serve):
+def test_sessions_do_not_mix(serve):
     address = serve()
 
     def talk(client):

@@ -1,4 +1,4 @@
-"""Damaged conversations in both directions, and floods against a real daemon."""
+"""Damaged sessions in both directions, and floods against a real daemon."""
 
 import json
 import os
