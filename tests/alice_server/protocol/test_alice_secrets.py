@@ -4,11 +4,13 @@ import numpy as np
 import pytest
 
 from alice_server import Alice, Dataset
+from alice_server.cli import alice as alice_command
 from alice_server.protocol.database import build_table
 from alice_server.protocol.hardened import HardenedRun
 from alice_server.protocol.run import AliceRun
 from bob_client import connect
 from qppda.attacks.bench import Bench
+from qsim_core.protocol.turns import Step
 from qsim_core.quantum.coins import Coins
 from tests.uniformity import has_rate, is_uniform
 
@@ -35,6 +37,18 @@ def test_the_same_address_gives_each_lane_a_row_of_its_own():
     first, second = alice.lab.measure(*(alice.apply_database(copy)[2] for copy in (0, 1)))
     assert (first == second).all()
     assert is_uniform((row_numbers(first[::2]), 4), (row_numbers(first[1::2]), 4))
+
+
+def test_the_address_that_a_hardened_run_hands_over_does_not_name_a_row():
+    alice = start(HardenedRun, 0)
+    play = alice.play()
+    turn = next(play)
+    control, data = alice.lab.measure(*turn.registers)
+    while turn.step is not Step.RESULT:
+        turn = play.send(turn.registers)
+    *controls, address = alice.lab.measure(*turn.registers)
+    unmoved = ~np.any([control, *controls], axis=0)  # No loop reflected these addresses.
+    assert is_uniform((address[unmoved], 4), (row_numbers(data[unmoved]), 4))
 
 
 def test_a_toss_says_nothing_of_other_lanes_or_of_the_next_round():
@@ -100,3 +114,8 @@ def test_no_batch_repeats_the_secrets_of_another(protocol, kind, seeds, monkeypa
     assert len({run.table.rows(np.arange(32)).tobytes() for run in runs}) == 2
     if kind is HardenedRun:
         assert len({run.test_rows[0].tobytes() for run in runs}) == 6
+
+
+def test_the_daemon_has_no_seed_unless_given_one():
+    (seed,) = (option for option in alice_command.commands["serve"].params if option.name == "seed")
+    assert seed.to_info_dict()["default"] is None

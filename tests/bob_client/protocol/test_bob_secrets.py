@@ -5,6 +5,7 @@ import pytest
 
 from alice_server import Alice, Dataset
 from bob_client import connect
+from bob_client.cli import bob as bob_command
 from bob_client.protocol.counting import CountingRun
 from bob_client.protocol.decoys import Decoys
 from bob_client.protocol.noise import REAL, draw_strategy, loops_of, with_traps
@@ -57,6 +58,13 @@ def test_without_a_seed_neither_party_makes_predictable_coins(protocol, sealed, 
             bob.search(ITEMS[:1])
     assert made
     assert not any(coins.is_seeded for coins in made)
+
+
+@pytest.mark.parametrize("name", ["count", "mine", "tree", "search"])
+def test_a_command_has_no_seed_unless_given_one(name):
+    command = bob_command.get_command(None, name)
+    (seed,) = (option for option in command.params if option.name == "seed")
+    assert seed.to_info_dict()["default"] is None
 
 
 @SEEDS
