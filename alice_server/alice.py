@@ -8,9 +8,9 @@ from functools import partial
 
 from alice_server.data.dataset import Dataset
 from alice_server.data.perturb import distort
-from alice_server.network.handshake import Offer, describe
+from alice_server.network.handshake import Service, make_welcome
 from alice_server.network.session import Session
-from alice_server.policy.admission import Gate
+from alice_server.policy.admission import Admission
 from alice_server.policy.ledger import Ledger
 from alice_server.policy.limits import Limits
 from alice_server.policy.secret import find_secret, identify
@@ -56,7 +56,7 @@ class Alice:
         if perturbation is not None:
             dataset = distort(dataset, perturbation, secret)
         limits = limits or Limits()
-        welcome = describe(
+        welcome = make_welcome(
             dataset, test_probability, limits, identify(dataset, secret), perturbation
         )
         welcome.protocol = protocol
@@ -67,21 +67,21 @@ class Alice:
             )
             open_channel = partial(ChannelLink, channel, tls)
         table = build_table(dataset, self._coins)
-        self._offer = Offer(table, welcome, run_class(protocol), open_channel)
-        self._gate = Gate(limits, Ledger(state_dir))
+        self._service = Service(table, welcome, run_class(protocol), open_channel)
+        self._admission = Admission(limits, Ledger(state_dir))
 
     def open_session(self, client: str = ANONYMOUS) -> Responder:
         with self._lock:
-            return Session(self._offer, self._gate, client, self._coins.spawn())
+            return Session(self._service, self._admission, client, self._coins.spawn())
 
     @property
     def running(self) -> int:
         """The batches under way."""
-        return self._gate.running
+        return self._admission.running
 
     def drain(self) -> None:
         """Start no more batches, and hold no client to blame for those that are cut short."""
-        self._gate.drain()
+        self._admission.drain()
 
     def close(self) -> None:
-        self._gate.ledger.close()
+        self._admission.ledger.close()

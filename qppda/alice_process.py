@@ -19,6 +19,8 @@ _STOP_SECONDS = 10
 
 @dataclass(frozen=True)
 class AliceProcess:
+    """A daemon that runs as a child process, and where it listens."""
+
     address: str
     process: subprocess.Popen[str]
     log_path: Path

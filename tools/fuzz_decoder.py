@@ -1,9 +1,9 @@
-"""Replays honest conversations with damaged messages, against Alice and against Bob.
+"""Replays honest sessions with damaged messages, against Alice and against Bob.
 
     python tools/fuzz_decoder.py --seeded 1000          random damage; prints the outcomes as JSON
     python tools/fuzz_decoder.py -max_total_time=180    guided by coverage; needs atheris
 
-A case is a string of bytes that chooses the conversation, the victim and the damage.
+A case is a string of bytes that chooses the session, the victim and the damage.
 """
 
 from __future__ import annotations
@@ -42,6 +42,8 @@ _FLOATS = (0.0, 1.0, -1.0, 0.5, 1e200, float("inf"), float("nan"))
 
 
 class Script(NamedTuple):
+    """An honest session to record: Alice's data and Bob's job."""
+
     dataset: Dataset
     job: Callable[[bob_client.Connection], object]
 
@@ -54,12 +56,16 @@ SCRIPTS = {
 
 
 class Choices:
+    """Reads a case's bytes as a series of choices."""
+
     def __init__(self, case: bytes) -> None:
         self._bytes = iter(case)
 
     def below(self, count: int) -> int:
         value = next(self._bytes, 0)
-        return (value if count <= 256 else value << 8 | next(self._bytes, 0)) % count
+        if count > 256:
+            value = 256 * value + next(self._bytes, 0)
+        return value % count
 
     def pick(self, options: Sequence[Option]) -> Option:
         return options[self.below(len(options))]

@@ -69,7 +69,8 @@ def _gather(texts: list[str], rows: int, pairs: Iterable[Pairs], notes: list[str
     repeats = marks = 0
     for codes, owners in pairs:
         marks += int(is_mark[codes].sum())
-        keys = np.sort((codes.astype(np.int64) << 32 | owners)[is_item[codes]])
+        keys = (codes.astype(np.int64) << 32) | owners  # These sort by item, and then by row.
+        keys = np.sort(keys[is_item[codes]])
         fresh = np.diff(keys, prepend=-1) != 0
         repeats += len(keys) - int(fresh.sum())
         items, holders = keys[fresh] >> 32, keys[fresh].astype(np.int32)

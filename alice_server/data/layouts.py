@@ -9,7 +9,7 @@ from alice_server.data import baskets, cells, tables
 from alice_server.data.dataset import Dataset
 from alice_server.data.grid import Frame, Grid, find_column, listing, plural
 from alice_server.data.options import ReadingOptions
-from alice_server.data.shape import find_shape
+from alice_server.data.structure import find_structure
 from qsim_core.errors import InputError
 
 _ORANGE_TYPE = re.compile(r"[cdst]?|continuous|discrete|string|text|time|\S+( \S+)+")
@@ -31,34 +31,34 @@ def read_grid(grid: Grid, options: ReadingOptions, notes: list[str]) -> Dataset:
         return read_frame(
             _orange_frame(grid), replace(options, format=options.format or "table"), notes
         )
-    shape = find_shape(grid, options, notes)
-    if shape.titles:
-        title = listing([grid.row(index)[0] for index in range(shape.titles)])
-        notes.append(f"skipped {plural(shape.titles, 'title line')}: {title}")
-    grid = grid.select(slice(shape.titles, None))
-    if shape.header:
+    structure = find_structure(grid, options, notes)
+    if structure.titles:
+        title = listing([grid.row(index)[0] for index in range(structure.titles)])
+        notes.append(f"skipped {plural(structure.titles, 'title line')}: {title}")
+    grid = grid.select(slice(structure.titles, None))
+    if structure.header:
         names, grid = grid.row(0), _below_header(grid, notes)
     else:
-        width = grid.widths.max() if shape.baskets else np.bincount(grid.widths).argmax()
+        width = grid.widths.max() if structure.baskets else np.bincount(grid.widths).argmax()
         names = [f"c{place + 1}" for place in range(width)]
-    if shape.baskets:
-        if shape.header:
+    if structure.baskets:
+        if structure.header:
             notes.append(f"skipped the header: {listing(names)}")
         if _has_footer(grid):
             notes.append(f"skipped the footer on line {grid.lines[-1]}")
             grid = grid.select(slice(-1))
-        return read_basket_lines(grid, names, shape.header, options, notes)
-    if not shape.header:
+        return read_basket_lines(grid, names, structure.header, options, notes)
+    if not structure.header:
         notes.append(f"there is no header, so the columns are named c1 to c{len(names)}")
     elif len(grid) and (grid.widths == len(names) + 1).all() and grid.codes_at(len(names)).any():
         names = ["", *names]  # R writes no name above its row names
-    if shape.header and (kind := _second_header(grid)):
+    if structure.header and (kind := _second_header(grid)):
         notes.append(f"skipped the {kind} on line {grid.lines[0]}")
         grid = grid.select(slice(1, None))
     if _has_footer(grid) and len(names) > 1:
         notes.append(f"skipped the footer on line {grid.lines[-1]}")
         grid = grid.select(slice(-1))
-    if shape.header and _is_trimmed(grid, names):
+    if structure.header and _is_trimmed(grid, names):
         short = grid.lines[grid.widths < len(names)]
         if options.format is None and not options.names_sales_columns:
             raise InputError(

@@ -15,7 +15,7 @@ from alice_server.data import baskets, layouts
 from alice_server.data.dataset import Dataset
 from alice_server.data.grid import Column, Frame, Grid, Vocabulary, listing
 from alice_server.data.options import ReadingOptions
-from alice_server.data.shape import holds_baskets
+from alice_server.data.structure import holds_baskets
 from qsim_core.data.text import Record, clean
 from qsim_core.errors import InputError
 

@@ -13,7 +13,7 @@ from alice_server.data.dataset import Dataset
 from alice_server.data.grid import Frame, Grid
 from alice_server.data.objects import cell_text
 from alice_server.data.options import ReadingOptions
-from alice_server.data.shape import has_rising_key
+from alice_server.data.structure import has_rising_key
 from qsim_core.data import text
 from qsim_core.errors import InputError
 

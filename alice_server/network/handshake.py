@@ -1,4 +1,4 @@
-"""What every connection is served, and the part of it that Alice publishes."""
+"""What every session is served, and the `Welcome` message in which Alice publishes part of it."""
 
 from __future__ import annotations
 
@@ -16,14 +16,16 @@ from qsim_core.wire.messages import VERSION
 
 
 @dataclass(frozen=True)
-class Offer:
+class Service:
+    """What Alice serves. It is the same for all sessions."""
+
     table: Table
     welcome: wire.Welcome
     run_class: type[AliceRun]
     open_channel: Callable[[], ChannelLink] | None  # None on the statevector channel
 
 
-def describe(
+def make_welcome(
     dataset: Dataset,
     test_probability: float,
     limits: Limits,

@@ -1,7 +1,7 @@
 """Alice's batches on the sealed channel.
 
 Her turns go to Bob through the channel, which saves a round trip for each. So a thread plays the
-batch, while the connection from Bob stays free.
+batch, while the link from Bob stays free.
 """
 
 from __future__ import annotations
@@ -26,37 +26,37 @@ _VERDICT_SECONDS = 2.0
 _End = Callable[[Exception | None], None]
 
 
-class SealedSide:
-    """One session's connection to the channel."""
+class SealedBatches:
+    """Plays one session's batches, one after another, over its link to the channel."""
 
-    def __init__(self, open_line: Callable[[], ChannelLink], table: Table) -> None:
-        self._open_line = open_line
+    def __init__(self, open_link: Callable[[], ChannelLink], table: Table) -> None:
+        self._open_link = open_link
         self._table = table
-        self._line: ChannelLink | None = None
+        self._link: ChannelLink | None = None
         self._thread: threading.Thread | None = None
         self._judging = threading.Lock()
         self._has_hung_up = False
 
     def open(self, lanes: int, client: str) -> tuple[RemoteLab, bytes]:
-        """A new job's lab and ticket. Trouble with the channel is not the client's fault."""
+        """A new batch's lab and ticket. Trouble with the channel is not the client's fault."""
         if self._thread is not None:
             self._thread.join()
         request = channel_pb2.ChannelRequest(open=channel_pb2.Open(lanes=lanes, client=client))
-        if self._line is not None:
+        if self._link is not None:
             with suppress(QppdaError):  # The channel may have dropped an idle link.
-                return RemoteLab(self._line, lanes), self._line.ask(request).ticket
-            self._line.close()
+                return RemoteLab(self._link, lanes), self._link.ask(request).ticket
+            self._link.close()
         write_table(self._table, request.open.table)
         try:
-            self._line = self._open_line()
-            return RemoteLab(self._line, lanes), self._line.ask(request).ticket
+            self._link = self._open_link()
+            return RemoteLab(self._link, lanes), self._link.ask(request).ticket
         except (RefusedError, ProtocolError) as error:
             raise PeerError(str(error)) from None
 
     def withdraw(self) -> None:
-        """Give up a job that was opened and will not start."""
-        if self._line is not None:
-            self._line.leave_job()
+        """Give up a batch that was opened and will not start."""
+        if self._link is not None:
+            self._link.leave_job()
 
     def start(
         self, lab: RemoteLab, play: AlicePlay[Turn], recheck: Callable[[], None], end: _End
@@ -73,8 +73,8 @@ class SealedSide:
             self._thread.join(_VERDICT_SECONDS)
         with self._judging:
             self._has_hung_up = True
-            if self._line is not None:
-                self._line.close()
+            if self._link is not None:
+                self._link.close()
         if self._thread is not None:
             self._thread.join()
 

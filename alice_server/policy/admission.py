@@ -22,8 +22,8 @@ _RECHECK_SECONDS = 0.25  # how long a batch may go on after a ban from elsewhere
 
 
 @dataclass
-class Job:
-    """An admitted batch, paid for."""
+class AdmittedBatch:
+    """A batch that is paid for. The log calls it a job."""
 
     client: str
     number: int
@@ -32,8 +32,8 @@ class Job:
     checked: float = field(default_factory=time.monotonic)
 
 
-class Gate:
-    """Shared by all sessions."""
+class Admission:
+    """Admits batches within the limits, and enters them in the ledger. All sessions share one."""
 
     def __init__(self, limits: Limits, ledger: Ledger) -> None:
         self.limits = limits
@@ -62,7 +62,7 @@ class Gate:
             )
         return account
 
-    def admit(self, client: str, lanes: int, control_qubits: int) -> Job:
+    def admit(self, client: str, lanes: int, control_qubits: int) -> AdmittedBatch:
         self._require_within_limits(lanes, control_qubits)
         self._reserve(client, lanes)
         try:
@@ -78,27 +78,27 @@ class Gate:
         except BaseException:
             self._release(client, lanes)
             raise
-        job = Job(client, next(self._numbers), lanes)
+        batch = AdmittedBatch(client, next(self._numbers), lanes)
         log_event(
             log,
             "job_started",
             client=client,
-            job=job.number,
+            job=batch.number,
             runs=lanes,
             control_qubits=control_qubits,
         )
-        return job
+        return batch
 
-    def recheck(self, job: Job) -> None:
+    def recheck(self, batch: AdmittedBatch) -> None:
         """A ban also stops the client's batches on other connections."""
         now = time.monotonic()
-        if now - job.checked > _RECHECK_SECONDS:
-            job.checked = now
-            self.require_standing(job.client)
+        if now - batch.checked > _RECHECK_SECONDS:
+            batch.checked = now
+            self.require_standing(batch.client)
 
-    def end(self, job: Job, verdict: str, tests: int, reason: str = "") -> None:
+    def end(self, batch: AdmittedBatch, verdict: str, tests: int, reason: str = "") -> None:
         """`verdict` is passed, cheating, abandoned, or interrupted (by Alice's own doing)."""
-        client = job.client
+        client = batch.client
         if verdict == "abandoned" and self._draining:
             verdict = "interrupted"
         try:
@@ -106,7 +106,7 @@ class Gate:
                 self.ledger.ban(client, reason)
                 log_event(log, "banned", logging.WARNING, client=client, reason=reason)
             elif verdict == "abandoned" and self.ledger.abandon(
-                client, job.runs, self.limits.max_abandoned
+                client, batch.runs, self.limits.max_abandoned
             ):
                 log_event(log, "suspended", logging.WARNING, client=client)
         finally:
@@ -114,13 +114,13 @@ class Gate:
                 log,
                 "job_ended",
                 client=client,
-                job=job.number,
-                runs=job.runs,
+                job=batch.number,
+                runs=batch.runs,
                 verdict=verdict,
                 tests=tests,
-                seconds=round(time.monotonic() - job.started, 3),
+                seconds=round(time.monotonic() - batch.started, 3),
             )
-            self._release(client, job.runs)
+            self._release(client, batch.runs)
 
     def _require_within_limits(self, lanes: int, control_qubits: int) -> None:
         limits = self.limits

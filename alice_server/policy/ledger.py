@@ -40,6 +40,8 @@ _ACCOUNTS = "SELECT name, spent_runs, abandoned_runs, ban, suspended_until FROM 
 
 @dataclass(frozen=True)
 class Account:
+    """What the ledger holds about one client."""
+
     name: str
     spent_runs: int = 0
     abandoned_runs: int = 0

@@ -13,6 +13,8 @@ _MOST_RUNS = 10**15
 
 @dataclass(frozen=True, kw_only=True)
 class Limits:
+    """What Alice allows each client."""
+
     max_precision: int = 14
     """Control qubits in a run, confusing ones included."""
 

@@ -12,6 +12,8 @@ from qsim_core.quantum.lanes import Lanes
 
 
 class AnyChallenge(Protocol):
+    """One test of Bob in some lanes, under any protocol."""
+
     lanes: Lanes
 
     def prepare(self) -> Registers:

@@ -8,11 +8,11 @@ from qsim_core.protocol.variants import find_variant
 
 Run = TypeVar("Run", bound=AliceRun)
 
-_RUNS = {run.variant: run for run in (AliceRun, HardenedRun)}
+_RUNS = {run.variant.name: run for run in (AliceRun, HardenedRun)}
 
 
 def run_class(protocol: str) -> type[AliceRun]:
-    return _RUNS[find_variant(protocol)]
+    return _RUNS[find_variant(protocol).name]
 
 
 def overriding(honest: type[AliceRun], steps: type[Run]) -> type[Run]:

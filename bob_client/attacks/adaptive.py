@@ -41,7 +41,7 @@ class Parity(Attack):
     def rows(self, lane: int) -> list[int]:
         """Each reading is a row XOR the one at address 0, so finding that one finds them all."""
         words = super().rows(lane)
-        real_row = 1 << self.shape.data - 1
+        real_row = self.shape.real_row
         if not self.shape.variant.hands_over_address:
             # No row is common to all, so only a XOR with padding is a row.
             return [word for word in words if word & real_row]
@@ -57,6 +57,8 @@ class Parity(Attack):
 
 
 class AddressMarker(Attack):
+    """Tells real rounds from tests by the address that he set."""
+
     summary = 'Sets address j, later asks only "is the address j?", and reads on a yes.'
     no_move_when_hardened = KEEPS_ADDRESS
     usual_runs = 20
@@ -69,6 +71,8 @@ class AddressMarker(Attack):
 
 
 class ControlMarker(Attack):
+    """Tells real rounds from tests by the control value that he set."""
+
     summary = "Sets the control register to a known value, and reads only when that comes back."
 
     def __init__(self, lab: Lab, shape: Shape, coins: Coins) -> None:
@@ -87,6 +91,8 @@ class ControlMarker(Attack):
 
 
 class SparseFilter(Attack):
+    """Tells real rounds from tests by how few ones the data has."""
+
     summary = 'Asks only "is this word as light as a real row?", and reads on a yes.'
 
     def oracle(self, turn: Turn) -> Registers:

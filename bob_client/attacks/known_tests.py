@@ -65,12 +65,14 @@ class KnownTests(CommonRows):
         turn, is_empty = self._ask(turn, self._at_most(0, asked), asked)
         found = asked & ~is_empty
         turn, is_light = self._ask(turn, self._at_most(1, found), found & ~takes_any)
-        self._misses = (self._misses + (found & ~takes_any)) * ~is_light
+        self._misses += found & ~takes_any
+        self._misses[is_light] = 0
         found &= takes_any | is_light
         seeking = chosen & ~stuck & ~found
         self._seeking[copy, chosen] = seeking[chosen]
         self.mark(copy, seeking, self._safe_items[seeking], np.zeros_like(self.real_row), 1)
-        waits[chosen] = np.minimum(2 * waits * stuck, self.period)[chosen]
+        doubled = np.minimum(2 * waits, self.period)
+        waits[chosen] = np.where(stuck, doubled, 0)[chosen]
         registers = turn.registers
         if found.any():
             registers, words = self.read(turn, found)
@@ -119,7 +121,8 @@ class KnownTests(CommonRows):
         real_first, real_second = ((xor == earlier).all(axis=1) for xor in (first, second))
         test = np.where(real_first[:, None], second, first)
         is_sure = (real_first ^ real_second) & test.any(axis=1) & earlier.any(axis=1)
-        self._last_xor[lanes] = earlier * (real_first | real_second)[:, None]
+        has_real = real_first | real_second
+        self._last_xor[lanes] = np.where(has_real[:, None], earlier, np.uint64(0))
         learnt = lanes.copy()
         learnt[lanes] = is_sure
         self._safe_items[learnt] &= ~test[is_sure]

@@ -23,8 +23,8 @@ class _CountsAGuess(Attack):
     def __init__(self, lab: Lab, shape: Shape, coins: Coins) -> None:
         super().__init__(lab, shape, coins)
         items = coins.below(max(1, shape.data - 1), lab.lanes.total).tolist()
-        real_row = 1 << shape.data - 1
-        self.guesses = np.vstack([bits.from_int(real_row | 1 << i, shape.data) for i in items])
+        baskets = [shape.real_row | (1 << item) for item in items]
+        self.guesses = np.vstack([bits.from_int(basket, shape.data) for basket in baskets])
         self._function = self.function()
 
     @abstractmethod
@@ -53,13 +53,16 @@ class _CountsAGuess(Attack):
     def finish(self, first: Registers, second: Registers) -> None:
         for copy in (first, second):
             self.lab.fourier(copy[0])
-        proven = (np.hstack(self.lab.measure(first[0], second[0])) != self.shape.loops // 2).any(1)
+        outcomes = np.hstack(self.lab.measure(first[0], second[0]))
+        proven = (outcomes != self.shape.loops // 2).any(axis=1)
         lanes, words = self.lab.lanes.select(proven), self.guesses[proven]
         last = self.shape.loops + 1
         self.readings.append(self.claim(Reading(last, False, lanes, words, (), False, False)))
 
 
 class ExactRow(_CountsAGuess):
+    """Learns whether a guessed row is in the table."""
+
     summary = "Counts the rows that equal a guess: a basket of one random item."
 
     def function(self) -> Predicate:
@@ -73,6 +76,8 @@ class ExactRow(_CountsAGuess):
 
 
 class AddressOracle(_CountsAGuess):
+    """Learns one item of one row. His function reads the address, which tests can notice."""
+
     summary = "Counts whether the row at one address has one random item."
     no_move_when_hardened = KEEPS_ADDRESS
     usual_runs = 20

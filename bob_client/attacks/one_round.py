@@ -13,6 +13,8 @@ from qsim_core.quantum.lab import Lab, Register, Registers
 
 
 class MeasureData(Attack):
+    """The plainest cheat. In a test, the measurement collapses Alice's state."""
+
     summary = "Measures the data register."
 
     def oracle(self, turn: Turn) -> Registers:
@@ -21,6 +23,8 @@ class MeasureData(Attack):
 
 
 class MeasureAll(Attack):
+    """As `MeasureData`, with the register before the data as well."""
+
     summary = "Measures the address (if hardened, the control qubit) and the data."
 
     def oracle(self, turn: Turn) -> Registers:
@@ -33,6 +37,8 @@ class MeasureAll(Attack):
 
 
 class ReadAddress(Attack):
+    """Reads a row of his choice, and returns fresh registers that hold what he read."""
+
     summary = "Sends a chosen address, and reads the row that comes back."
     no_move_when_hardened = KEEPS_ADDRESS
 
@@ -47,6 +53,8 @@ class ReadAddress(Attack):
 
 
 class CopyData(Attack):
+    """Puts off the measurement, but the copy is entangled with a test all the same."""
+
     summary = "Copies the data register into fresh ancillas, and reads them after the round."
 
     def __init__(self, lab: Lab, shape: Shape, coins: Coins) -> None:
@@ -80,6 +88,8 @@ class CopyData(Attack):
 
 
 class CopyAll(CopyData):
+    """As `CopyData`, with the register before the data as well."""
+
     summary = "Copies the address (if hardened, the control qubit) and the data into ancillas."
     usual_runs = 100
     most_lanes = 16
@@ -89,6 +99,8 @@ class CopyAll(CopyData):
 
 
 class Resend(Attack):
+    """Tries to hide a measurement by forging the test state."""
+
     summary = "Measures the data, then returns a guessed test state that contains it."
     no_move_when_hardened = "Alice keeps half of each test state, so he cannot prepare one"
     usual_runs = 40

@@ -35,7 +35,7 @@ class _Steering(Attack):
         super().__init__(lab, shape, coins)
         count = lab.lanes.total
         self.everything = bits.from_int((1 << shape.data) - 1, shape.data)
-        self.real_row = bits.from_int(1 << shape.data - 1, shape.data)
+        self.real_row = bits.from_int(shape.real_row, shape.data)
         self._predicates: dict[int, Predicate] = {}
         self._has_looked = [False, False]
         self.due = np.ones((2, count), np.int64)
@@ -113,6 +113,8 @@ class _Steering(Attack):
 
 
 class Spread(_Steering):
+    """Marks the row that he has read, so that G moves the address off it."""
+
     summary = "Reads a row, then spends loops spreading the address again before the next reading."
 
     def look(self, turn: Turn, chosen: Flags) -> Registers:
@@ -123,6 +125,8 @@ class Spread(_Steering):
 
 
 class Amplify(Spread):
+    """As `Spread`, with Grover steps towards one item before each reading."""
+
     summary = "First amplifies the rows with one random, often rare item; then reads and spreads."
 
     def __init__(self, lab: Lab, shape: Shape, coins: Coins) -> None:
@@ -141,6 +145,8 @@ class Amplify(Spread):
 
 
 class CommonRows(_Steering):
+    """Marks the lightest rows, and reads when the address is on one."""
+
     summary = "Reads only baskets of one item: they have many copies, so the address soon moves on."
 
     def look(self, turn: Turn, chosen: Flags) -> Registers:

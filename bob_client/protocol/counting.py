@@ -93,8 +93,10 @@ class CountingRun(BobRun[Readings]):
             return control
         lab, readout = self.lab, self.strategy.readout
         for qubit in range(control.width):
-            above = np.bitwise_count(readout >> np.uint64(qubit))
-            turning = self.shifted & ((readout >> np.uint64(qubit)) & bits.ONE == 1)
+            from_here_up = readout >> np.uint64(qubit)
+            above = np.bitwise_count(from_here_up)
+            is_read_out = (from_here_up & bits.ONE) == 1
+            turning = self.shifted & is_read_out
             for height in np.unique(above[turning]).tolist():
                 (part,), rest = lab.split([control], Lanes.where(turning & (above == height)))
                 lab.rotate(part.qubit(qubit), np.diag([1, np.exp(2j * np.pi * SHIFT / 2**height)]))

@@ -42,7 +42,10 @@ class Strategy:
 
 
 class _Blocks(NamedTuple):
-    """All words of one length that equal a power of f, sorted by power, with lottery tickets."""
+    """All words of one length that equal a power of f, sorted by power, for a weighted draw.
+
+    A word's weight is the number of tickets that it holds, and one ticket is drawn.
+    """
 
     words: NDArray[np.int8]  # (words, length)
     ticket_ends: NDArray[np.int64]  # for each word, one past its last ticket
@@ -89,7 +92,7 @@ def with_traps(strategy: Strategy, traps: NDArray[np.bool_], noise: int, coins: 
         negated[loops.start, traps] ^= coins.below(2, len(no_power)).astype(np.bool_)
         if qubit and len(no_power):
             picks[loops, traps] = _draw_words(1 << qubit, no_power, noise, coins).T
-    return Strategy(picks, negated, strategy.readout * ~traps)
+    return Strategy(picks, negated, np.where(traps, np.uint64(0), strategy.readout))
 
 
 def loops_of(qubit: int, loops: int) -> slice:

@@ -17,6 +17,7 @@ from qsim_core.quantum.lanes import Lanes
 
 FALSE_ALARM = 1e-6
 _WINDOWS = (1, 16)  # rounds in a row over which all lanes' tests are added up
+_ALL_LANES = -1  # as a bit set
 
 
 def false_alarm_shares() -> Iterator[float]:
@@ -97,18 +98,22 @@ class _Counters:
     """
 
     def __init__(self, limit: int) -> None:
-        self._start = [0 if limit >> digit & 1 else -1 for digit in range(limit.bit_length())]
+        # The start is the limit's complement: where that has a 0, every lane has a 1.
+        limit_digits = [(limit >> place) & 1 for place in range(limit.bit_length())]
+        self._start = [0 if digit else _ALL_LANES for digit in limit_digits]
         self._digits = self._start.copy()
 
     def add(self, lanes: int) -> int:
         """Count one in those lanes. Returns the lanes that overflow."""
+        carry = lanes
         for place, digit in enumerate(self._digits):
-            self._digits[place], lanes = digit ^ lanes, digit & lanes
-        return lanes
+            self._digits[place] = digit ^ carry
+            carry &= digit
+        return carry
 
     def reset_all_but(self, lanes: int) -> None:
         pairs = zip(self._digits, self._start, strict=True)
-        self._digits = [digit & lanes | start & ~lanes for digit, start in pairs]
+        self._digits = [(digit & lanes) | (start & ~lanes) for digit, start in pairs]
 
 
 def _too_many(what: str) -> CheatingError:

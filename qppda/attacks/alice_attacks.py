@@ -10,7 +10,7 @@ from alice_server.protocol.challenge import AnyChallenge, Challenge
 from alice_server.protocol.hardened import RowChallenge
 from alice_server.protocol.run import AliceRun
 from qppda.attacks.probes import AddressProbe, KeptQubitProbe, StudiedRowChallenge
-from qppda.attacks.suspects import Belief, Clue, Suspects, noise_model
+from qppda.attacks.suspects import Clue, ItemsetPosterior, Suspects, noise_model
 from qsim_core.protocol.turns import COPIES, AlicePlay, Step, Turn
 from qsim_core.quantum import bits
 from qsim_core.quantum.bits import Flags
@@ -31,7 +31,7 @@ class AliceAttack(AliceRun):
         """Call this before `play`."""
         precision = self.shape.control - noise
         model = noise_model(precision, noise, self.coins, by_majority=self.by_majority)
-        self.beliefs = [Belief(suspects, model) for _ in range(self.lab.lanes.total)]
+        self.posteriors = [ItemsetPosterior(suspects, model) for _ in range(self.lab.lanes.total)]
 
     def qubit_of(self, step: Step, loop: int) -> int | None:
         """The control qubit, if this is a round in which Bob's function can show."""
@@ -39,6 +39,8 @@ class AliceAttack(AliceRun):
 
 
 class Curious(AliceAttack):
+    """Only keeps the one bit that each honest test gives her."""
+
     summary = "Follows the protocol, then infers the likeliest itemset from her tests."
     usual_runs = 60
 
@@ -61,7 +63,7 @@ class Curious(AliceAttack):
         mu, nu = (bits.unpack(word, self.shape.data) for word in words)
         for row in np.flatnonzero(telling):
             clue = Clue(qubit, mu[row], nu[row], bool(challenge.told_apart[row]))
-            self.beliefs[challenge.lanes.ids[row]].clues.append(clue)
+            self.posteriors[challenge.lanes.ids[row]].clues.append(clue)
 
 
 class _Prober(AliceAttack):
@@ -109,17 +111,19 @@ class _Prober(AliceAttack):
         """The next words, as [lane, word, data qubit]. Drops the targets that she is sure of."""
         plan = np.zeros((self.lab.lanes.total, count, self.shape.data), np.bool_)
         for lane in self.targets.ids:
-            if (words := self.beliefs[lane].next_words(count, self.coins)) is not None:
+            if (words := self.posteriors[lane].next_words(count, self.coins)) is not None:
                 plan[lane] = words
         self.targets = Lanes.where(plan[:, 0, -1])
         return plan
 
     def learn(self, turn: Turn, qubit: int, words: Flags, told_apart: Flags) -> None:
         for lane, word, answer in zip(self.targets.ids, words, told_apart.tolist(), strict=True):
-            self.beliefs[lane].clues.append(Clue(qubit, self._all_ones, word, answer))
+            self.posteriors[lane].clues.append(Clue(qubit, self._all_ones, word, answer))
 
 
 class Probe(_Prober):
+    """Asks about a new word in each of the last loops."""
+
     summary = "Swaps real rounds for states that compare a chosen word with the all-ones word."
     _LAST_LOOPS = 64  # The lowest qubits have the least noise.
 
@@ -128,6 +132,8 @@ class Probe(_Prober):
 
 
 class Vote(_Prober):
+    """Repeats each question, to outvote Bob's noise."""
+
     summary = "Probes one word through all loops of a control qubit, and takes the majority."
     by_majority = True
 
@@ -143,10 +149,12 @@ class Vote(_Prober):
     def learn(self, turn: Turn, qubit: int, words: Flags, told_apart: Flags) -> None:
         self._votes[turn.copy] += told_apart
         if self.shape.control_qubit(turn.loop + 1) != qubit:
-            super().learn(turn, qubit, words, 2 * self._votes[turn.copy] >= 1 << qubit)
+            super().learn(turn, qubit, words, 2 * self._votes[turn.copy] >= (1 << qubit))
 
 
 class OverTest(_Prober):
+    """Asks only in "Repeat" rounds, so the real rounds stay intact."""
+
     summary = "Tests in every loop, with chosen words, whatever probability she declared."
     loops_per_plan = 2
 

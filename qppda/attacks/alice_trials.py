@@ -28,8 +28,8 @@ from bob_client.settings import (
     whole_number,
 )
 from qppda.attacks.alice_attacks import ALICE_ATTACKS, AliceAttack
-from qppda.attacks.bench import Bench
 from qppda.attacks.intervals import Measured, proportion
+from qppda.attacks.simulation import Simulation
 from qppda.attacks.suspects import Suspects
 from qsim_core.errors import CheatingError, InputError
 from qsim_core.executors.executor import Workers, open_executor
@@ -40,7 +40,7 @@ from qsim_core.quantum.table import Table
 
 _HIGHEST_PRECISION = 14
 _MOST_LANES = 256
-_BATCH_BYTES = 1 << 28  # of beliefs
+_BATCH_BYTES = 1 << 28  # of posteriors
 
 
 @dataclass(frozen=True)
@@ -126,11 +126,11 @@ def _run_batch(
     """Of `count` runs: in how many she named the itemset, and in how many she was caught."""
     kind = overriding(honest, kind)
     sizes = [sum(draw_traps(traps, 1, 1024, coins)) for _ in range(count)]
-    bench = Bench(sum(sizes), coins)
-    alice = kind(bench.alice_lab, table, qubits, test_probability, coins.spawn())
+    simulation = Simulation(sum(sizes), coins)
+    alice = kind(simulation.alice_lab, table, qubits, test_probability, coins.spawn())
     alice.suspect(suspects, noise)
     jobs = _Jobs(alice, sizes, suspects.draw(count, coins))
-    jobs.play(bench, noise, traps > 0, coins.spawn())
+    jobs.play(simulation, noise, traps > 0, coins.spawn())
     return jobs.named(), len(jobs.guesses_when_stopped)
 
 
@@ -161,7 +161,7 @@ class _Jobs:
             Watch(Allowance.of(alice.test_probability, size, rounds, false_alarm)) for size in sizes
         ]
 
-    def play(self, bench: Bench, noise: int, has_traps: bool, coins: Coins) -> None:
+    def play(self, simulation: Simulation, noise: int, has_traps: bool, coins: Coins) -> None:
         shape, lanes = self._alice.shape, len(self._job_of_lane)
         queries = [Conjunction(secret, ()) for secret in self._secrets]
         functions = [(query, *Decoys(shape.data - 1, coins).of(query, noise)) for query in queries]
@@ -170,10 +170,10 @@ class _Jobs:
         if has_traps:
             is_trap = ~np.isin(np.arange(lanes), self._real_lanes)
             strategy = with_traps(strategy, is_trap, noise, coins)
-        bob = _WatchedBob(bench.bob_lab, shape, patterns, strategy, None)
+        bob = _WatchedBob(simulation.bob_lab, shape, patterns, strategy, None)
         bob.on_repeat = self._note_repeat
         with suppress(_AllStoppedError):
-            bench.play(self._alice.play(), bob.play())
+            simulation.play(self._alice.play(), bob.play())
             for job in self._job_of_lane[bob.failed].tolist():
                 self._stop(job)
 
@@ -182,8 +182,8 @@ class _Jobs:
 
     def _note_repeat(self, loop: int, lanes: Lanes) -> None:
         for job in set(self._job_of_lane[lanes.ids].tolist()) - set(self.guesses_when_stopped):
-            size = self._sizes[job]
-            own = Lanes(lanes.bits >> self._real_lanes[job] & (1 << size) - 1, size)
+            first, size = self._real_lanes[job], self._sizes[job]
+            own = Lanes.where(lanes.mask[first : first + size])
             try:
                 self._watches[job].note(loop, own)
             except CheatingError:
@@ -195,8 +195,8 @@ class _Jobs:
         self.guesses_when_stopped[job] = self._guess(job)
 
     def _guess(self, job: int) -> tuple[int, ...]:
-        belief = self._alice.beliefs[self._real_lanes[job]]
-        return self.guesses_when_stopped.get(job) or belief.likeliest()
+        posterior = self._alice.posteriors[self._real_lanes[job]]
+        return self.guesses_when_stopped.get(job) or posterior.likeliest()
 
 
 class _AllStoppedError(Exception):

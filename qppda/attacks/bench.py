@@ -1,35 +1,5 @@
-"""Both parties in one simulated world, with no encoding between them."""
+"""The former name of `Simulation`."""
 
-from __future__ import annotations
+from qppda.attacks.simulation import Simulation
 
-from typing import TypeVar
-
-from qsim_core.protocol.turns import AlicePlay, BobPlay, Turn
-from qsim_core.quantum.coins import Coins
-from qsim_core.sim.simulator import Simulator
-from qsim_core.sim.world import World
-
-Result = TypeVar("Result")
-
-
-class Bench:
-    def __init__(self, lanes: int, coins: Coins) -> None:
-        self.world = World(lanes)
-        self.alice_lab = Simulator(self.world, coins.spawn())
-        self.bob_lab = Simulator(self.world, coins.spawn())
-
-    def play(self, alice: AlicePlay[Turn], bob: BobPlay[Result]) -> Result:
-        """Pass registers back and forth until Bob has his result."""
-        next(bob)
-        turn = next(alice)
-        while True:
-            registers = self.bob_lab.adopt(self.alice_lab.release(turn.registers))
-            try:
-                answer = bob.send(turn._replace(registers=registers))
-            except StopIteration as stop:
-                result: Result = stop.value
-                return result
-            try:
-                turn = alice.send(self.alice_lab.adopt(self.bob_lab.release(answer)))
-            except StopIteration as last:
-                turn = last.value
+Bench = Simulation

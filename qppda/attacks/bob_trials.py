@@ -18,8 +18,8 @@ from alice_server.protocol.variants import overriding, run_class
 from bob_client.attacks.attack import Attack
 from bob_client.attacks.live import as_baskets, find_attack
 from bob_client.settings import DEFAULT_PRECISION, whole_number
-from qppda.attacks.bench import Bench
 from qppda.attacks.intervals import Measured, mean, proportion
+from qppda.attacks.simulation import Simulation
 from qppda.attacks.truth import Truth
 from qsim_core.errors import CheatingError
 from qsim_core.executors.executor import Workers, open_executor
@@ -158,7 +158,8 @@ class _WatchedAlice(AliceRun):
     def verdict(self, step: Step, loop: int, challenge: AnyChallenge, failed: Flags) -> None:
         ids = challenge.lanes.ids
         self.met[step][ids] += self.is_free[ids]
-        self._catch(ids[failed], 2 * loop + (challenge.lanes != self._before))
+        is_repeat = challenge.lanes != self._before
+        self._catch(ids[failed], 2 * loop + is_repeat)
 
     def check_cleared(self, loop: int, failed: Flags) -> None:
         self.left_traces |= failed & self.is_free
@@ -182,13 +183,13 @@ def _run_batch(
     test_probability: float,
     coins: Coins,
 ) -> list[RunRecord]:
-    bench = Bench(lanes, coins)
+    simulation = Simulation(lanes, coins)
     watched = overriding(honest, _WatchedAlice)
-    alice = watched(bench.alice_lab, table, precision, test_probability, coins.spawn())
+    alice = watched(simulation.alice_lab, table, precision, test_probability, coins.spawn())
     alice.watch()
-    bob = kind(bench.bob_lab, alice.shape, coins.spawn())
+    bob = kind(simulation.bob_lab, alice.shape, coins.spawn())
     with suppress(CheatingError):
-        bench.play(alice.play(), bob.play())
+        simulation.play(alice.play(), bob.play())
     return [_record(alice, bob, truth, lane) for lane in range(lanes)]
 
 
@@ -200,12 +201,13 @@ def _record(alice: _WatchedAlice, bob: Attack, truth: Truth, lane: int) -> RunRe
         if 2 * reading.loop + reading.repeat <= end and reading.lanes.mask[lane]
     ]
     repeats = sum(bool(lanes.mask[lane]) for loop, lanes in bob.repeats if 2 * loop + 1 < end)
+    loops_reached = (end + 1) // 2 - alice.variant.first_loop
     return RunRecord(
         caught,
         int(alice.met[Step.ORACLE][lane]),
         int(end < 2 * alice.shape.loops and not alice.left_traces[lane]),
         int(alice.met[Step.FLAG][lane]),
-        min((end + 1) // 2 - alice.variant.first_loop, bob.loops_begun) + repeats,
+        min(loops_reached, bob.loops_begun) + repeats,
         *truth.exposed(claims, int(alice.offsets[lane])),
         tuple(filter(truth.is_row, bob.rows(lane)))[:_EXAMPLES] if lane < _EXAMPLES else (),
     )

@@ -11,6 +11,8 @@ _DEVIATIONS = 1.96
 
 
 class Measured(NamedTuple):
+    """A figure and its confidence interval."""
+
     value: float
     low: float
     high: float

@@ -88,7 +88,7 @@ def noise_model(
     return model.clip(_LEAST_ODDS, 1 - _LEAST_ODDS)
 
 
-class Belief:
+class ItemsetPosterior:
     """The posterior over the suspects in one lane. It takes clues to be independent."""
 
     def __init__(self, suspects: Suspects, model: NDArray[np.float64]) -> None:
@@ -103,7 +103,7 @@ class Belief:
         return _as_set(self._itemsets[:, self._scores.argmax()])
 
     def next_words(self, count: int, coins: Coins) -> Flags | None:
-        """Words that each hold about half of her belief, as [word, data qubit]. None if sure."""
+        """Words that each hold about half of the odds, as [word, data qubit]. None if sure."""
         self._weigh()
         odds = np.exp(self._scores - self._scores.max())
         if odds.sum() * _SURE < 1:

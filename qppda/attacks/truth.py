@@ -13,9 +13,11 @@ from qsim_core.quantum.table import Table
 
 
 class Truth:
+    """The table as served, against which Bob's readings are checked."""
+
     def __init__(self, table: Table) -> None:
         self._table = table
-        self._real_row = 1 << table.width - 1
+        self._real_row = 1 << (table.width - 1)
 
     def is_row(self, word: int) -> bool:
         return word in self._words
@@ -33,7 +35,7 @@ class Truth:
             where = [address ^ offset for address in reading.addresses]
             rows = [self._row_at(place) for place in where]
             if reading.is_partial:
-                facts += any(word & ~row == 0 for row in rows[:1] or self._words)
+                facts += any((word & ~row) == 0 for row in rows[:1] or self._words)
             elif rows:
                 if word == rows[0] ^ (rows[1] if reading.is_xor else 0):
                     places.update(p for p, row in zip(where, rows, strict=True) if row)

@@ -1,4 +1,4 @@
-"""One batch at the sealed channel: a world, two seats, and the hand-overs between them."""
+"""One batch at the sealed channel: a world, two parties, and the hand-overs between them."""
 
 from __future__ import annotations
 
@@ -34,29 +34,29 @@ _MAX_PIECES = 2048  # of one party's registers
 _MAX_OUTCOME_BYTES = 1 << 27  # in one reply
 # Alice holds more registers during a test, so a hand-over must never bring her to her limit.
 _MAX_HANDED = 32
-_WEIGH_EVERY = {ALICE: 16, BOB: 1}  # operations
+_CHECK_SIZES_EVERY = {ALICE: 16, BOB: 1}  # operations
 
-_Parcel = tuple[list[Contents], AliceMessage]
+_HandOver = tuple[list[Contents], AliceMessage]
 
 
-class Job:
+class ChannelBatch:
     """A party acts only in its turn, so Bob can neither watch nor disturb Alice's judging.
 
-    A turn may last `patience` seconds.
+    A turn may last `turn_seconds`. A `role` is ALICE or BOB.
     """
 
-    def __init__(self, lanes: int, table: Table, client: str, patience: float) -> None:
+    def __init__(self, lanes: int, table: Table, client: str, turn_seconds: float) -> None:
         self.client = client
         self.started = time.monotonic()
         self.has_bob = False
         self.is_alice_done = False
-        self._patience = patience
+        self._turn_seconds = turn_seconds
         self._world = World(lanes)
         self._parties = [Party(self._world, table, is_alice=s == ALICE) for s in (ALICE, BOB)]
-        self._mail: tuple[SimpleQueue[_Parcel | None], ...] = SimpleQueue(), SimpleQueue()
-        self._holder: int | None = ALICE  # of the turn; nobody while a parcel is in the mail
+        self._inboxes: tuple[SimpleQueue[_HandOver | None], ...] = SimpleQueue(), SimpleQueue()
+        self._holder: int | None = ALICE  # of the turn; nobody while a hand-over is on its way
         # Until when each may operate. Bob may get ready before his first turn.
-        self._deadlines = dict.fromkeys((ALICE, BOB), self.started + patience)
+        self._deadlines = dict.fromkeys((ALICE, BOB), self.started + turn_seconds)
         self._operations = [0, 0]
         self._lock = threading.Lock()
         self._ending: QppdaError | None = None
@@ -70,16 +70,16 @@ class Job:
         if self._ending is None:
             self._may_alice_judge = by_bob
             self._ending = type(reason)(*reason.args)  # A traceback would keep the states alive.
-        for mail in self._mail:
-            mail.put(None)
+        for inbox in self._inboxes:
+            inbox.put(None)
 
-    def work(self, seat: int, work: wire.Work, reply: wire.ChannelReply) -> None:
+    def work(self, role: int, work: wire.Work, reply: wire.ChannelReply) -> None:
         try:
-            self._require_alive(seat)
+            self._require_alive(role)
             if work.operations:
-                self._perform(seat, work, reply)
+                self._perform(role, work, reply)
             if work.HasField("passing"):
-                self._pass_on(seat, work.passing)
+                self._pass_on(role, work.passing)
         except StateTooLargeError:
             self.end(RefusedError(TOO_LARGE))
             raise RefusedError(TOO_LARGE) from None
@@ -88,69 +88,69 @@ class Job:
         except (ValueError, IndexError):
             raise ProtocolError("an operation has the wrong arguments") from None
         if work.wait:
-            self._wait(seat, reply.arrival)
+            self._wait(role, reply.arrival)
 
-    def _perform(self, seat: int, work: wire.Work, reply: wire.ChannelReply) -> None:
+    def _perform(self, role: int, work: wire.Work, reply: wire.ChannelReply) -> None:
         if len(work.operations) > MAX_OPERATIONS:
             raise RefusedError(f"a message may hold at most {MAX_OPERATIONS:,} operations")
-        if seat not in self._deadlines:
+        if role not in self._deadlines:
             raise ProtocolError("an operation came out of turn")
-        party, size = self._parties[seat], 0
+        party, size = self._parties[role], 0
         with self._lock:
             for operation in work.operations:
-                self._require_alive(seat)
-                if time.monotonic() > self._deadlines[seat]:
-                    raise ProtocolError(f"a turn took more than {self._patience:g} s")
+                self._require_alive(role)
+                if time.monotonic() > self._deadlines[role]:
+                    raise ProtocolError(f"a turn took more than {self._turn_seconds:g} s")
                 for outcome in party.perform(operation):
                     size += outcome.nbytes
                     check_size(size, _MAX_OUTCOME_BYTES)
                     reply.outcomes.append(outcome.tobytes())
-                self._operations[seat] += 1
-                if self._operations[seat] % _WEIGH_EVERY[seat] == 0:
-                    self._weigh(party)
+                self._operations[role] += 1
+                if self._operations[role] % _CHECK_SIZES_EVERY[role] == 0:
+                    self._check_sizes(party)
 
-    def _weigh(self, party: Party) -> None:
+    def _check_sizes(self, party: Party) -> None:
         if len(self._world.factors) > _MAX_FACTORS or party.pieces > _MAX_PIECES:
             raise StateTooLargeError
         check_size(self._world.size(), MAX_BATCH_BYTES)
 
-    def _pass_on(self, seat: int, passing: wire.Passing) -> None:
-        if self._holder != seat or self.is_alice_done:
+    def _pass_on(self, role: int, passing: wire.Passing) -> None:
+        if self._holder != role or self.is_alice_done:
             raise ProtocolError("a hand-over came out of turn")
         if len(passing.registers) > _MAX_HANDED:
             raise RefusedError(f"a hand-over may hold at most {_MAX_HANDED} registers")
         note = AliceMessage()
-        contents = self._parties[seat].release(passing.registers)
-        if seat == ALICE:
+        contents = self._parties[role].release(passing.registers)
+        if role == ALICE:
             note.CopyFrom(passing.note)
             self.is_alice_done = passing.last
         self._holder = None
-        del self._deadlines[seat]
-        self._mail[1 - seat].put((contents, note))
+        del self._deadlines[role]
+        self._inboxes[1 - role].put((contents, note))
 
-    def _wait(self, seat: int, arrival: wire.Arrival) -> None:
-        if self._holder == seat or (seat == ALICE and self.is_alice_done):
+    def _wait(self, role: int, arrival: wire.Arrival) -> None:
+        if self._holder == role or (role == ALICE and self.is_alice_done):
             raise ProtocolError("a wait came out of turn")
-        contents, note = self._collect(seat)
-        self._holder = seat
-        self._deadlines[seat] = time.monotonic() + self._patience
-        registers = self._parties[seat].adopt(contents)
+        contents, note = self._collect(role)
+        self._holder = role
+        self._deadlines[role] = time.monotonic() + self._turn_seconds
+        registers = self._parties[role].adopt(contents)
         arrival.widths.extend([register.width for register in registers])
         if registers:
             arrival.lanes = write_lanes(registers[0].lanes)
         arrival.note.CopyFrom(note)
 
-    def _collect(self, seat: int) -> _Parcel:
-        to_join = min(self._patience, TransportLimits.greeting_seconds)
-        for seconds in (to_join, self._patience - to_join):
+    def _collect(self, role: int) -> _HandOver:
+        to_join = min(self._turn_seconds, TransportLimits.greeting_seconds)
+        for seconds in (to_join, self._turn_seconds - to_join):
             with suppress(Empty):
-                return self._mail[seat].get(timeout=seconds) or self._raise_ending()
+                return self._inboxes[role].get(timeout=seconds) or self._raise_ending()
             if not self.has_bob:
                 raise ProtocolError(f"the client did not join within {to_join:g} s")
-        raise ProtocolError(f"the other party was silent for {self._patience:g} s")
+        raise ProtocolError(f"the other party was silent for {self._turn_seconds:g} s")
 
-    def _require_alive(self, seat: int) -> None:
-        if self._ending is not None and not (seat == ALICE and self._may_alice_judge):
+    def _require_alive(self, role: int) -> None:
+        if self._ending is not None and not (role == ALICE and self._may_alice_judge):
             self._raise_ending()
 
     def _raise_ending(self) -> NoReturn:

@@ -1,4 +1,4 @@
-"""The channel's conversations: who may open or join a job, and what ends one."""
+"""The channel's sessions: who may open or join a batch, and what ends one."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from collections.abc import Collection
 from itertools import count
 
 from alice_server.policy.limits import MOST_LANES
-from qppda.channel.batch import ALICE, BOB, Job
+from qppda.channel.batch import ALICE, BOB, ChannelBatch
 from qsim_core.errors import PeerError, ProtocolError, QppdaError, RefusedError
 from qsim_core.output.events import log_event
 from qsim_core.proto.v1 import channel_pb2 as wire
@@ -27,7 +27,7 @@ _LONGEST_NAME = 256
 
 
 class Channel:
-    """Only `owners` may open jobs; None is for a channel without TLS, where nobody has a name.
+    """Holds the batches. Only `owners` may open one; None is for no TLS, where nobody has a name.
 
     Outcomes come from the system's secure source.
     """
@@ -38,8 +38,8 @@ class Channel:
         idle_seconds: float = TransportLimits.idle_seconds,
     ) -> None:
         self.owners = owners
-        self.patience = min(idle_seconds, _LONGEST_TURN_SECONDS)
-        self._jobs: dict[Job, tuple[int, bytes]] = {}  # each with its number and ticket
+        self.turn_seconds = min(idle_seconds, _LONGEST_TURN_SECONDS)
+        self._batches: dict[ChannelBatch, tuple[int, bytes]] = {}  # each with its number and ticket
         self._numbers = count(1)
         self._lock = threading.Lock()
         self._draining = False
@@ -49,42 +49,47 @@ class Channel:
 
     @property
     def running(self) -> int:
-        return len(self._jobs)
+        return len(self._batches)
 
     def drain(self) -> None:
         self._draining = True
 
     def cut_off(self) -> None:
-        """End every job, so that no thread still waits for a hand-over."""
-        for job in list(self._jobs):
-            self.end(job, PeerError("it has stopped; try again when it is back"))
+        """End every batch, so that no thread still waits for a hand-over."""
+        for batch in list(self._batches):
+            self.end(batch, PeerError("it has stopped; try again when it is back"))
 
-    def add(self, job: Job, owner: str, lanes: int) -> bytes:
+    def add(self, batch: ChannelBatch, owner: str, lanes: int) -> bytes:
         if self._draining:
             raise PeerError("it is stopping; try again when it is back")
         with self._lock:
-            number, ticket = self._jobs[job] = next(self._numbers), secrets.token_bytes(16)
-        log_event(log, "job_started", owner=owner, client=job.client, job=number, runs=lanes)
+            number, ticket = self._batches[batch] = next(self._numbers), secrets.token_bytes(16)
+        log_event(log, "job_started", owner=owner, client=batch.client, job=number, runs=lanes)
         return ticket
 
-    def claim(self, ticket: bytes, client: str) -> Job:
+    def claim(self, ticket: bytes, client: str) -> ChannelBatch:
         with self._lock:
-            for job, (_, own) in self._jobs.items():
-                is_his = self.owners is None or client == job.client
-                if secrets.compare_digest(own, ticket) and is_his and not job.has_bob:
-                    job.has_bob = True
-                    return job
+            for batch, (_, own) in self._batches.items():
+                is_his = self.owners is None or client == batch.client
+                if secrets.compare_digest(own, ticket) and is_his and not batch.has_bob:
+                    batch.has_bob = True
+                    return batch
         raise RefusedError("no job waits under that ticket; check that --channel is Alice's")
 
-    def end(self, job: Job, reason: QppdaError, *, by_bob: bool = False) -> None:
+    def end(self, batch: ChannelBatch, reason: QppdaError, *, by_bob: bool = False) -> None:
         with self._lock:
-            entry = self._jobs.pop(job, None)
-        job.end(reason, by_bob=by_bob)
+            entry = self._batches.pop(batch, None)
+        batch.end(reason, by_bob=by_bob)
         if entry is not None:
-            verdict = "finished" if job.is_alice_done else "abandoned"
-            seconds = round(time.monotonic() - job.started, 3)
+            verdict = "finished" if batch.is_alice_done else "abandoned"
+            seconds = round(time.monotonic() - batch.started, 3)
             log_event(
-                log, "job_ended", client=job.client, job=entry[0], verdict=verdict, seconds=seconds
+                log,
+                "job_ended",
+                client=batch.client,
+                job=entry[0],
+                verdict=verdict,
+                seconds=seconds,
             )
 
 
@@ -94,8 +99,8 @@ class _Session:
         self._channel = channel
         self._client = client
         self._table = SharedTable()
-        self._job: Job | None = None
-        self._seat = ALICE
+        self._batch: ChannelBatch | None = None
+        self._role = ALICE
 
     def reply(self, message: bytes, /) -> bytes:
         reply = wire.ChannelReply()
@@ -115,18 +120,21 @@ class _Session:
         self._leave()
 
     def _answer(self, request: wire.ChannelRequest, reply: wire.ChannelReply) -> None:
-        kind, job = request.WhichOneof("body"), self._job
-        if kind == "work" and job is not None:
-            job.work(self._seat, request.work, reply)
-            if self._seat == ALICE and job.is_alice_done and job.has_bob:
-                self._job = None  # Her idle connection must not keep the states.
+        kind, batch = request.WhichOneof("body"), self._batch
+        if kind == "work" and batch is not None:
+            batch.work(self._role, request.work, reply)
+            if self._role == ALICE and batch.is_alice_done and batch.has_bob:
+                self._batch = None  # Her idle connection must not keep the states.
         elif kind == "open":
             self._leave()
             reply.ticket = self._open(request.open)
         elif kind == "join":
             self._leave()
             if request.join.ticket:
-                self._job, self._seat = self._channel.claim(request.join.ticket, self._client), BOB
+                self._batch, self._role = (
+                    self._channel.claim(request.join.ticket, self._client),
+                    BOB,
+                )
         elif kind != "hello":
             raise ProtocolError("a message came out of turn")
         elif request.hello.version != VERSION:
@@ -142,17 +150,19 @@ class _Session:
             raise ProtocolError(f"a job needs a table, and 1 to {MOST_LANES:,} lanes")
         if len(request.client) > _LONGEST_NAME:
             raise ProtocolError(f"a client's name may have at most {_LONGEST_NAME} characters")
-        job = Job(request.lanes, self._table.table, request.client, self._channel.patience)
-        ticket = self._channel.add(job, self._client, request.lanes)
-        self._job, self._seat = job, ALICE
+        batch = ChannelBatch(
+            request.lanes, self._table.table, request.client, self._channel.turn_seconds
+        )
+        ticket = self._channel.add(batch, self._client, request.lanes)
+        self._batch, self._role = batch, ALICE
         return ticket
 
     def _leave(self) -> None:
-        job, self._job = self._job, None
-        if job is None:
+        batch, self._batch = self._batch, None
+        if batch is None:
             return
-        if self._seat == BOB:
+        if self._role == BOB:
             reason = ProtocolError("the client left the job, or broke its rules")
-            self._channel.end(job, reason, by_bob=True)
-        elif not (job.is_alice_done and job.has_bob):
-            self._channel.end(job, PeerError("Alice left the job; try again"))
+            self._channel.end(batch, reason, by_bob=True)
+        elif not (batch.is_alice_done and batch.has_bob):
+            self._channel.end(batch, PeerError("Alice left the job; try again"))

@@ -1,4 +1,4 @@
-"""One party's seat at a job: its handles, and the operations that it asks for."""
+"""One party in a batch: its handles, and the operations that it asks for."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ _SPARE_WIDTH = 256  # A register may be this wide, or as wide as a row.
 
 
 class Party:
-    """Only Alice's seat has the table."""
+    """Performs one party's operations on the registers that it holds. Only Alice has the table."""
 
     def __init__(self, world: World, table: Table, *, is_alice: bool) -> None:
         self._lab = Simulator(world, Coins())

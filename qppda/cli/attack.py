@@ -10,6 +10,7 @@ import click
 from alice_server.cli.reading_options import reading_options
 from bob_client.cli.options import executor_options, json_option
 from bob_client.settings import DEFAULT_PRECISION, MAX_NOISE, MAX_TRAPS
+from qppda.cli.options import seed_option
 from qsim_core.errors import InputError
 from qsim_core.protocol.variants import VARIANT_NAMES
 
@@ -71,9 +72,7 @@ def _list_attacks(context: click.Context, _: click.Parameter, wanted: bool) -> N
     metavar="RATE",
     help="Against Alice's attacks: the share of Bob's runs that are traps. Default 0.",
 )
-@click.option(
-    "--seed", type=click.IntRange(min=0), metavar="S", help="Make the results repeat exactly."
-)
+@seed_option
 @executor_options("one for each core, if the work is long enough")
 @reading_options
 @json_option

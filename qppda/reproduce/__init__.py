@@ -1,1 +1,1 @@
-"""The paper's checkable claims, measured: `plan` lists tasks, `claims` judges their results."""
+"""The paper's checkable claims: `plan` lists the measurements, `claims` judges their results."""

@@ -53,24 +53,24 @@ class _Paper:
         self._results, self._scale, self._loops = results, scale, 1 << scale.precision
 
     def accuracy(self) -> Iterator[Claim]:
-        def likely(key: str, statement: str, task: str, figure: str) -> Claim:
-            text = f"{statement} (s = {self._results[task].get('support', math.nan):.3g})"
-            observed = self._share(task, figure)
+        def likely(key: str, statement: str, measurement: str, figure: str) -> Claim:
+            text = f"{statement} (s = {self._results[measurement].get('support', math.nan):.3g})"
+            observed = self._share(measurement, figure)
             return Claim(key, text, "8/π²", observed, least=THEOREM_CHANCE, margin=_MARGIN)
 
-        tasks = {name: f"accuracy {name} t={self._scale.precision}" for name in RANKS}
-        for name, task in tasks.items():
+        names = {name: f"accuracy {name} t={self._scale.precision}" for name in RANKS}
+        for name, measurement in names.items():
             text = f"Theorem 1: a sample for a {name} item is within 2π√s/T + π²/T²"
-            yield likely(f"theorem-1-{name}", text, task, "within_bound")
+            yield likely(f"theorem-1-{name}", text, measurement, "within_bound")
         text = "Theorem 1 with the read-out as printed: sin² if g = 1, cos² if g = 0"
-        yield likely("theorem-1-as-printed", text, tasks["common"], "within_bound_as_printed")
-        for key, case, task in (
-            ("common", "for a common item", tasks["common"]),
-            ("rare", "for a rare item", tasks["rare"]),
+        yield likely("theorem-1-as-printed", text, names["common"], "within_bound_as_printed")
+        for key, case, measurement in (
+            ("common", "for a common item", names["common"]),
+            ("rare", "for a rare item", names["rare"]),
             ("noise", "with a confusing qubit", "accuracy with noise"),
         ):
             text = f"Corollary: the error is under 7% of max(s, {setting.MIN_SUPPORT}) {case}"
-            yield likely(f"corollary-{key}", text, task, "within_corollary")
+            yield likely(f"corollary-{key}", text, measurement, "within_corollary")
 
     def detection(self) -> Iterator[Claim]:
         nearly_always = "1 - 1/N", 1 - 1 / SMALL_ROWS, 1.0
@@ -166,8 +166,8 @@ class _Paper:
 
     def cost(self) -> Iterator[Claim]:
         few, usual, large = (
-            self._mean(task, "qubits_per_unit")
-            for task in ("cost few loops", "cost", "cost example")
+            self._mean(measurement, "qubits_per_unit")
+            for measurement in ("cost few loops", "cost", "cost example")
         )
         rows, fewest = self._scale.example_rows, 1 << self._scale.all_precisions[0]
         for key, change, growth in (
@@ -181,14 +181,14 @@ class _Paper:
         ratio = self._mean("cost example", "qubits").times(counts / (rows * items))
         yield Claim("cost-classical", text, "cheaper than sending it", ratio, most=1)
 
-    def _share(self, task: str, figure: str) -> Share:
-        return self._figure(task, figure, Share(0, 0))
+    def _share(self, measurement: str, figure: str) -> Share:
+        return self._figure(measurement, figure, Share(0, 0))
 
-    def _mean(self, task: str, figure: str) -> Mean:
-        return self._figure(task, figure, Mean(0, 0, 0))
+    def _mean(self, measurement: str, figure: str) -> Mean:
+        return self._figure(measurement, figure, Mean(0, 0, 0))
 
-    def _figure(self, task: str, figure: str, nothing: Kind) -> Kind:
-        result = self._results[task]
+    def _figure(self, measurement: str, figure: str, nothing: Kind) -> Kind:
+        result = self._results[measurement]
         found = nothing if REFUSED in result else result[figure]
         assert isinstance(found, type(nothing))
         return found

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from bob_client.attacks import ATTACKS
 from qppda.attacks.alice_attacks import ALICE_ATTACKS
 from qppda.reproduce.observations import DEVIATIONS_AT_95, Mean, Observation, Results, Share
-from qppda.reproduce.plan import PROTOCOLS, side_task
+from qppda.reproduce.plan import PROTOCOLS, side_name
 from qsim_core.output import page
 from qsim_core.output.page import Html, Number
 
@@ -25,7 +25,9 @@ _TITLES = {
 
 
 class Side(NamedTuple):
-    observed: Observation | None  # None if the task was refused
+    """One figure under one protocol."""
+
+    observed: Observation | None  # None if the measurement was refused
     caught: Share | None
     no_move: str | None
 
@@ -58,11 +60,13 @@ class Side(NamedTuple):
 
 
 class Comparison:
+    """Each attack's figure, and the honest costs, under both protocols."""
+
     def __init__(self, results: Results) -> None:
         def sides(name: str, figure: str) -> list[Side]:
             found = []
             for protocol in PROTOCOLS:
-                result = results[side_task(name, protocol)]
+                result = results[side_name(name, protocol)]
                 seen, caught, why = (result.get(key) for key in (figure, "caught", "no_move"))
                 found.append(
                     Side(

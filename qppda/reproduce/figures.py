@@ -1,4 +1,4 @@
-"""The report's plots, from the tasks' results."""
+"""The report's plots, from the measurements' results."""
 
 from __future__ import annotations
 
@@ -8,12 +8,14 @@ from typing import NamedTuple
 
 from qppda.reproduce.claims import most_rows
 from qppda.reproduce.observations import Mean, Results, Share
-from qppda.reproduce.plan import NOISES, PLOTTED, SCALED, side_task
+from qppda.reproduce.plan import NOISES, PLOTTED, SCALED, side_name
 from qppda.reproduce.setting import Scale
 from qsim_core.output.plot import Axis, Point, Series
 
 
 class Figure(NamedTuple):
+    """One plot of the report. `key` names it in the JSON."""
+
     key: str
     title: str
     series: list[Series]
@@ -22,8 +24,8 @@ class Figure(NamedTuple):
 
 
 def figures_of(results: Results, scale: Scale) -> list[Figure]:
-    def line(name: str, figure: str, tasks: Mapping[float, str]) -> Series:
-        found = {x: results[task].get(figure) for x, task in tasks.items()}
+    def line(name: str, figure: str, names: Mapping[float, str]) -> Series:
+        found = {x: results[key].get(figure) for x, key in names.items()}
         values = {x: y.value if isinstance(y, Share | Mean) else y for x, y in found.items()}
         points = [
             Point(x, y, f"{name}: {y:.3g}") for x, y in values.items() if isinstance(y, float)
@@ -44,10 +46,10 @@ def figures_of(results: Results, scale: Scale) -> list[Figure]:
     ]
     by_size, by_length = [], []
     for name, protocol in SCALED:
-        label, task = f"{protocol}: {name}", partial(side_task, name, protocol)
-        by_size.append(line(label, "rows", {n: task(f"rows={n}") for n in scale.compared_rows}))
-        lengths = {2.0**t: task(f"t={t}") for t in scale.compared_precisions}
-        lengths[2.0**scale.precision] = task()
+        label, name_at = f"{protocol}: {name}", partial(side_name, name, protocol)
+        by_size.append(line(label, "rows", {n: name_at(f"rows={n}") for n in scale.compared_rows}))
+        lengths = {2.0**t: name_at(f"t={t}") for t in scale.compared_precisions}
+        lengths[2.0**scale.precision] = name_at()
         by_length.append(line(label, "rows", dict(sorted(lengths.items()))))
     leak, size = Axis("rows in a run", log=True), Axis("rows of the table, N", log=True)
     loops, chance = Axis("loops, T", log=True), Axis("test probability, p", log=True)

@@ -1,4 +1,4 @@
-"""`qppda reproduce`: run the tasks, and write the report."""
+"""`qppda reproduce`: run the measurements, and write the report."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from pathlib import Path
 
 from alice_server.data import read_dataset
 from qppda.reproduce.observations import REFUSED, Result
-from qppda.reproduce.plan import Task, plan, run_tasks
+from qppda.reproduce.plan import Measurement, plan, run_measurements
 from qppda.reproduce.report import Report
 from qppda.reproduce.setting import Scale, generated_table
 from qsim_core.errors import InputError
@@ -36,7 +36,9 @@ def reproduce(
         tempfile.TemporaryFile(dir=folder).close()
     seed = secrets.randbelow(10**9) if seed is None else seed
     with open_executor(workers, scheduler) as executor:
-        results = run_tasks(plan(dataset, scale, seed), partial(_map_with_progress, executor))
+        results = run_measurements(
+            plan(dataset, scale, seed), partial(_map_with_progress, executor)
+        )
     source = "a generated table" if data is None else data.name
     report = Report(results, dataset, source, scale, seed)
     print(report.to_text())
@@ -48,11 +50,13 @@ def reproduce(
 
 
 def _map_with_progress(
-    executor: Executor, run: Callable[[Task], Result], tasks: Sequence[Task]
+    executor: Executor, run: Callable[[Measurement], Result], measurements: Sequence[Measurement]
 ) -> Iterator[Result]:
-    for done, result in enumerate(executor.map(partial(run, task) for task in tasks)):
+    for done, result in enumerate(
+        executor.map(partial(run, measurement) for measurement in measurements)
+    ):
         why = f": not measured, as {result[REFUSED]}" if REFUSED in result else ""
-        console.note(f"{done + 1}/{len(tasks)} {tasks[done].name}{why}")
+        console.note(f"{done + 1}/{len(measurements)} {measurements[done].name}{why}")
         yield result
 
 

@@ -12,7 +12,7 @@ from alice_server.protocol.run import AliceRun
 from bob_client.protocol.counting import CountingRun, patterns_of
 from bob_client.protocol.noise import draw_strategy
 from bob_client.query import Conjunction
-from qppda.attacks.bench import Bench
+from qppda.attacks.simulation import Simulation
 from qppda.reproduce.measure_counting import share_true, theorem_bound
 from qppda.reproduce.observations import Result
 from qsim_core.protocol.challenge_state import ChallengeState
@@ -54,16 +54,16 @@ def both_dishonest(
 ) -> Result:
     """Alice runs no tests, so only the count shows what went wrong."""
     coins = Coins(seed)
-    table, bench = build_table(dataset, coins.spawn()), Bench(runs, coins)
-    alice = _ProbesEvenLoops(bench.alice_lab, table, precision, 0.0, coins.spawn())
+    table, simulation = build_table(dataset, coins.spawn()), Simulation(runs, coins)
+    alice = _ProbesEvenLoops(simulation.alice_lab, table, precision, 0.0, coins.spawn())
     bob = _ReadsEveryOtherLoop(
-        bench.bob_lab,
+        simulation.bob_lab,
         alice.shape,
         patterns_of([[Conjunction((0,), ())]] * runs, alice.shape),
         draw_strategy(precision, 0, runs, coins.spawn()),
     )
     bob.first_reading = 0 if same_loops else 1
-    outcomes = bench.play(alice.play(), bob.play()).outcomes
+    outcomes = simulation.play(alice.play(), bob.play()).outcomes
     # Half of the loops reach the real state, so the outcome is read as one of a run of T/2.
     loops, support = alice.shape.loops // 2, len(dataset.members[0]) / table.size
     errors = abs(np.cos(np.pi * outcomes / loops) ** 2 - support)

@@ -11,9 +11,9 @@ from bob_client.attacks import ATTACKS
 from bob_client.attacks.attack import Attack, Reading
 from bob_client.protocol.run import BobRun
 from qppda.attacks.alice_trials import run_alice_attack
-from qppda.attacks.bench import Bench
 from qppda.attacks.bob_trials import run_attack
 from qppda.attacks.intervals import Measured
+from qppda.attacks.simulation import Simulation
 from qppda.reproduce.observations import Mean, Result, Share
 from qppda.reproduce.setting import TEST_PROBABILITY
 from qsim_core.errors import CheatingError
@@ -33,7 +33,7 @@ class SemiHonest(Attack):
 
     def __init__(self, lab: Lab, shape: Shape, coins: Coins) -> None:
         super().__init__(lab, shape, coins)
-        wanted = bits.from_int(1 << shape.data - 1 | 1, shape.data)
+        wanted = bits.from_int(shape.real_row | 1, shape.data)
         self._function = Predicate.matching(wanted, wanted, lab.lanes.total)
 
     def oracle(self, turn: Turn) -> Registers:
@@ -86,11 +86,11 @@ def rounds_until_abort(
     table = build_table(dataset, coins.spawn())
     rounds = []
     for _ in range(runs):
-        bench = Bench(lanes, coins)
-        alice = AliceRun(bench.alice_lab, table, precision, TEST_PROBABILITY, coins.spawn())
-        bob = ATTACKS["measure-data"](bench.bob_lab, alice.shape, coins.spawn())
+        simulation = Simulation(lanes, coins)
+        alice = AliceRun(simulation.alice_lab, table, precision, TEST_PROBABILITY, coins.spawn())
+        bob = ATTACKS["measure-data"](simulation.bob_lab, alice.shape, coins.spawn())
         with suppress(CheatingError):
-            bench.play(alice.play(), bob.play())
+            simulation.play(alice.play(), bob.play())
         rounds.append(sum(reading.lanes.count for reading in bob.readings) / 2)  # two copies
     return {"rounds": Mean.of(rounds)}
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from qppda.attacks.bench import Bench
+from qppda.attacks.simulation import Simulation
 from qppda.reproduce.measure_counting import share_true
 from qppda.reproduce.observations import Result
 from qppda.reproduce.setting import TINY_ADDRESS_QUBITS, TINY_DATA_QUBITS
@@ -19,7 +19,7 @@ from qsim_core.quantum.lab import Lab
 
 def bases(*, runs: int, seed: int) -> Result:
     coins, shape = Coins(seed), Shape(1, TINY_ADDRESS_QUBITS, TINY_DATA_QUBITS)
-    lab = Bench(runs, coins).alice_lab
+    lab = Simulation(runs, coins).alice_lab
     sent, other = (ChallengeState.draw(shape, lab.lanes, coins) for _ in range(2))
 
     sibling = replace(other, m=sent.m, difference=sent.difference)
@@ -38,7 +38,7 @@ def bases(*, runs: int, seed: int) -> Result:
 
 def _label(state: ChallengeState) -> Words:
     """What tells the states of one basis apart, up to a global phase."""
-    return np.hstack([state.x, state.mu ^ state.b * state.difference])
+    return np.hstack([state.x, state.mu ^ (state.b * state.difference)])
 
 
 def _undone(lab: Lab, sent: ChallengeState, assumed: ChallengeState) -> Words:

@@ -10,12 +10,14 @@ from typing import TypeAlias
 
 from qppda.attacks.intervals import Measured, proportion
 
-REFUSED = "refused"  # the only key of a task that could not run, with the reason
+REFUSED = "refused"  # the only key of a measurement that could not run, with the reason
 DEVIATIONS_AT_95 = NormalDist().inv_cdf(0.975)
 
 
 @dataclass(frozen=True)
 class Share:
+    """How many of some trials were hits."""
+
     hits: int
     trials: int
 
@@ -69,4 +71,4 @@ class Mean:
 Observation: TypeAlias = Share | Mean
 Result: TypeAlias = Mapping[str, Observation | float | str]
 Results: TypeAlias = Mapping[str, Result]
-"""By the name of the task."""
+"""By the name of the measurement."""

@@ -1,4 +1,4 @@
-"""Every measurement, as a flat list of independent tasks that can be pickled."""
+"""Every measurement, as a flat list. They are independent, and can be pickled."""
 
 from __future__ import annotations
 
@@ -16,11 +16,12 @@ from qppda.reproduce.measure_states import bases
 from qppda.reproduce.observations import REFUSED, Result, Results
 from qppda.reproduce.setting import TEST_PROBABILITY, Scale
 from qsim_core.errors import InputError, StateTooLargeError
+from qsim_core.protocol.variants import HARDENED, PAPER
 
 RANKS = {"common": 0.0, "middling": 0.1, "rare": 1.0}
 ADAPTIVE = ("parity", "address-marker", "control-marker", "sparse-filter")
 PLOTTED = ("measure-data", "parity", "control-marker", "sparse-filter")
-PROTOCOLS = ("paper", "hardened")
+PROTOCOLS = (PAPER.name, HARDENED.name)  # the two that are compared
 SCALED = (  # the attacks whose yield is plotted against N and T
     ("sparse-filter", "paper"),
     ("parity", "paper"),
@@ -45,40 +46,49 @@ _ROWS_RUNS = {"measure-data": 200, "address-marker": 8}
 _Named: TypeAlias = Iterator[tuple[str, partial[Result]]]
 
 
-class Task(NamedTuple):
+class Measurement(NamedTuple):
+    """One experiment. `measure` takes the seed, and `name` is the key of its result."""
+
     name: str
     measure: partial[Result]
     seed: int
 
 
-Mapper: TypeAlias = Callable[[Callable[[Task], Result], Sequence[Task]], Iterable[Result]]
+Mapper: TypeAlias = Callable[
+    [Callable[[Measurement], Result], Sequence[Measurement]], Iterable[Result]
+]
 
 
-def plan(dataset: Dataset, scale: Scale, seed: int) -> list[Task]:
-    """A task's seed depends on its name alone, so adding or moving a task changes no other."""
+def plan(dataset: Dataset, scale: Scale, seed: int) -> list[Measurement]:
     groups = (_honest, _small_cases, _dishonest_bob, _dishonest_alice, _both_protocols)
     return [
-        Task(name, measure, int.from_bytes(hashlib.sha256(f"{seed} {name}".encode()).digest()[:6]))
+        Measurement(name, measure, _seed_for(name, seed))
         for group in groups
         for name, measure in group(dataset, scale)
     ]
 
 
-def side_task(name: str, protocol: str, variation: str = "") -> str:
+def _seed_for(name: str, seed: int) -> int:
+    """It depends on the name alone, so adding or moving a measurement changes no other."""
+    return int.from_bytes(hashlib.sha256(f"{seed} {name}".encode()).digest()[:6])
+
+
+def side_name(name: str, protocol: str, variation: str = "") -> str:
     return f"{protocol} protocol: {name} {variation}".rstrip()
 
 
-def run_task(task: Task) -> Result:
-    """A table that is too large for one task costs only that task's claims."""
+def run_measurement(measurement: Measurement) -> Result:
+    """A table that is too large for one measurement costs only the claims that rest on it."""
     try:
-        return task.measure(seed=task.seed)
+        return measurement.measure(seed=measurement.seed)
     except (InputError, StateTooLargeError) as error:
         return {REFUSED: str(error)}
 
 
-def run_tasks(tasks: Sequence[Task], mapper: Mapper = map) -> Results:
+def run_measurements(measurements: Sequence[Measurement], mapper: Mapper = map) -> Results:
     """`mapper` must keep the order, as `map` does."""
-    return dict(zip((task.name for task in tasks), mapper(run_task, tasks), strict=True))
+    names = [measurement.name for measurement in measurements]
+    return dict(zip(names, mapper(run_measurement, measurements), strict=True))
 
 
 def _honest(dataset: Dataset, scale: Scale) -> _Named:
@@ -154,13 +164,13 @@ def _both_protocols(dataset: Dataset, scale: Scale) -> _Named:
         for attacks, cheat in ((ATTACKS, bob), (ALICE_ATTACKS, alice)):
             for name in attacks:
                 measure = partial(cheat, dataset, attack=name, protocol=protocol)
-                yield side_task(name, protocol), measure
+                yield side_name(name, protocol), measure
         measure = partial(honest, dataset, protocol=protocol, precision=scale.precision)
-        yield side_task("honest", protocol), measure
+        yield side_name("honest", protocol), measure
     tables = {rows: setting.generated_table(rows) for rows in scale.compared_rows}
     for name, protocol in SCALED:
         cheat = partial(bob, attack=name, protocol=protocol)
         for rows, table in tables.items():
-            yield side_task(name, protocol, f"rows={rows}"), partial(cheat, table)
+            yield side_name(name, protocol, f"rows={rows}"), partial(cheat, table)
         for t in sorted(set(scale.compared_precisions) - {scale.precision}):
-            yield side_task(name, protocol, f"t={t}"), partial(cheat, dataset, precision=t)
+            yield side_name(name, protocol, f"t={t}"), partial(cheat, dataset, precision=t)

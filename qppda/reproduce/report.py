@@ -23,6 +23,8 @@ FORMAT_VERSION = 1
 
 
 class Report:
+    """The judged claims, the comparison and the plots, as text, JSON or a page."""
+
     def __init__(
         self, results: Results, dataset: Dataset, source: str, scale: Scale, seed: int
     ) -> None:

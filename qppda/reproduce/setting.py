@@ -18,6 +18,8 @@ TINY_ADDRESS_QUBITS = TINY_DATA_QUBITS = 2
 
 @dataclass(frozen=True)
 class Scale:
+    """How many runs a reproduction makes, and at which settings."""
+
     effort: float = 1.0  # multiplies every number of runs
     precision: int = 8
     precisions: tuple[int, ...] = (3, 4, 5, 6, 7, 9)  # the others, in the plot of the error

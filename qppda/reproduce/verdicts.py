@@ -27,6 +27,8 @@ class Claim(NamedTuple):
 
 
 class Judged(NamedTuple):
+    """A claim, with what was measured and the verdict."""
+
     section: str
     claim: Claim
     measured: Measured | None

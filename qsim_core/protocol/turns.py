@@ -21,6 +21,8 @@ SHAPES = {name: variant.shape for name, variant in VARIANTS.items()}
 
 
 class Step(IntEnum):
+    """What Alice asks of Bob in a turn. The numbers are those on the wire."""
+
     PREPARE = 1
     ORACLE = 2
     DIFFUSE = 3

@@ -77,6 +77,11 @@ class Shape(_Widths):
         return 1 << self.control
 
     @property
+    def real_row(self) -> int:
+        """The word of a real row that holds no item."""
+        return 1 << (self.data - 1)
+
+    @property
     def is_hardened(self) -> bool:
         """For writers of attacks: whether Alice keeps the address."""
         return not self.variant.hands_over_address

@@ -10,7 +10,7 @@ from alice_server.protocol.run import AliceRun
 from bob_client.protocol.counting import CountingRun, patterns_of
 from bob_client.protocol.noise import draw_strategy
 from bob_client.query import Conjunction
-from qppda.attacks.bench import Bench
+from qppda.attacks.simulation import Simulation
 from qsim_core.errors import CheatingError
 from qsim_core.protocol.challenge_state import ChallengeState
 from qsim_core.protocol.turns import COPIES, Step, Turn
@@ -34,16 +34,18 @@ def honest_bob(lab, shape, noise=0):
 
 def face(shape, step, tamper=None, noise=0):
     """One test in every lane. Returns the challenge and which lanes failed it."""
-    bench = Bench(LANES, Coins(1))
-    challenge = Challenge(bench.alice_lab, ChallengeState.draw(shape, bench.world.lanes, Coins(2)))
-    bob = honest_bob(bench.bob_lab, shape, noise)
+    simulation = Simulation(LANES, Coins(1))
+    challenge = Challenge(
+        simulation.alice_lab, ChallengeState.draw(shape, simulation.world.lanes, Coins(2))
+    )
+    bob = honest_bob(simulation.bob_lab, shape, noise)
     returned = []
     for copy in COPIES:
-        held = bob.lab.adopt(bench.alice_lab.release(challenge.prepare()))
+        held = bob.lab.adopt(simulation.alice_lab.release(challenge.prepare()))
         answer = (bob.flag if step is Step.FLAG else bob.oracle)(Turn(step, 1, copy, held))
         if tamper:
             tamper(bob.lab, answer)
-        returned.append(bench.alice_lab.adopt(bob.lab.release(answer)))
+        returned.append(simulation.alice_lab.adopt(bob.lab.release(answer)))
     judge = challenge.judge_flag if step is Step.FLAG else challenge.judge_oracle
     return challenge, judge(*returned)
 
@@ -76,10 +78,10 @@ def test_only_the_swap_test_notices_a_measured_flag():
 
 def whole_run(lanes, probability, alice_class=AliceRun, bob_factory=honest_bob):
     table = build_table(Dataset.from_baskets([["a"], ["a", "b"], ["b"]]), Coins(4))
-    bench = Bench(lanes, Coins(5))
-    alice = alice_class(bench.alice_lab, table, 5, probability, Coins(6))
-    bench.play(alice.play(), bob_factory(bench.bob_lab, alice.shape).play())
-    return alice, bench
+    simulation = Simulation(lanes, Coins(5))
+    alice = alice_class(simulation.alice_lab, table, 5, probability, Coins(6))
+    simulation.play(alice.play(), bob_factory(simulation.bob_lab, alice.shape).play())
+    return alice, simulation
 
 
 def test_each_lane_has_coins_of_its_own():
@@ -90,7 +92,7 @@ def test_each_lane_has_coins_of_its_own():
             tosses.append(super().toss(loop))
             return tosses[-1]
 
-    alice, bench = whole_run(2000, 0.05, Recording)
+    alice, simulation = whole_run(2000, 0.05, Recording)
     assert len(tosses) == 33
     for before, after in tosses:
         assert near(len(before), 2000, 0.05)
@@ -99,7 +101,7 @@ def test_each_lane_has_coins_of_its_own():
     assert near(alice.tests[Step.ORACLE], 2000 * 32, 0.1)
     assert near(alice.tests[Step.FLAG], 2000, 0.1)
     assert all(near(seen, 2000, 1 / 4) for seen in np.bincount(alice.offsets.astype(int)))
-    assert len(bench.world.factors) == 2, "test states are freed"
+    assert len(simulation.world.factors) == 2, "test states are freed"
 
 
 def test_a_failed_test_aborts_the_run():

@@ -12,7 +12,7 @@ from alice_server.protocol.hardened import HardenedRun
 from bob_client.attacks import ATTACKS
 from bob_client.estimation.likelihood import outcome_probability
 from qppda import run_attack
-from qppda.attacks.bench import Bench
+from qppda.attacks.simulation import Simulation
 from qppda.channel.host import Channel
 from qsim_core.errors import RefusedError
 from qsim_core.quantum.coins import Coins
@@ -102,12 +102,12 @@ def test_every_attack_runs_on_both_channels(name, sealed):
 
 
 def transcripts(name, lanes, seed):
-    bench = Bench(lanes, Coins(seed))
+    simulation = Simulation(lanes, Coins(seed))
     table = build_table(Dataset.from_baskets([["a"], ["a", "b"], ["b"]]), Coins(1))
-    alice = HardenedRun(bench.alice_lab, table, 2, 0, Coins(seed))
-    bob = ATTACKS[name](bench.bob_lab, alice.shape, Coins(seed))
-    bench.play(alice.play(), bob.play())
-    forms = {type(factor.form) for factor in bench.world.factors.values()}
+    alice = HardenedRun(simulation.alice_lab, table, 2, 0, Coins(seed))
+    bob = ATTACKS[name](simulation.bob_lab, alice.shape, Coins(seed))
+    simulation.play(alice.play(), bob.play())
+    forms = {type(factor.form) for factor in simulation.world.factors.values()}
     return forms, Counter(tuple(w for _, w in bob.words_of(lane)) for lane in range(lanes))
 
 
@@ -148,7 +148,7 @@ def test_measuring_the_control_first_keeps_a_large_run_small():
             self.lab.measure(*turn.registers)
             return turn.registers
 
-    bench = Bench(2, Coins(1))
-    alice = HardenedRun(bench.alice_lab, build_table(DATASET, Coins(1)), 4, 0, Coins(2))
-    bench.play(alice.play(), ControlFirst(bench.bob_lab, alice.shape, Coins(3)).play())
-    assert {type(factor.form) for factor in bench.world.factors.values()} == {RowsForm}
+    simulation = Simulation(2, Coins(1))
+    alice = HardenedRun(simulation.alice_lab, build_table(DATASET, Coins(1)), 4, 0, Coins(2))
+    simulation.play(alice.play(), ControlFirst(simulation.bob_lab, alice.shape, Coins(3)).play())
+    assert {type(factor.form) for factor in simulation.world.factors.values()} == {RowsForm}

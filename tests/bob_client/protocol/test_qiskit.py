@@ -9,7 +9,7 @@ from qiskit.quantum_info import Statevector
 from alice_server.protocol.run import AliceRun
 from bob_client.protocol.counting import CountingRun, patterns_of
 from bob_client.protocol.noise import NOTHING, draw_strategy
-from qppda.attacks.bench import Bench
+from qppda.attacks.simulation import Simulation
 from qsim_core.quantum import bits
 from qsim_core.quantum.coins import Coins
 from qsim_core.quantum.table import Table
@@ -118,12 +118,14 @@ def test_a_run_matches_the_circuit(baskets, precision, noise, test_probability):
     members = [(rows >> qubit & 1).nonzero()[0] for qubit in range(ITEMS + 1)]
     table = Table.from_members(address_qubits, members)
 
-    bench = Bench(lanes, coins)
-    alice = AliceRun(bench.alice_lab, table, precision + noise, test_probability, coins.spawn())
+    simulation = Simulation(lanes, coins)
+    alice = AliceRun(
+        simulation.alice_lab, table, precision + noise, test_probability, coins.spawn()
+    )
     strategy = draw_strategy(precision, noise, lanes, coins)
     patterns = patterns_of([functions[: noise + 1] for functions in FUNCTIONS], alice.shape)
-    bob = WatchedRun(bench.world, bench.bob_lab, alice.shape, patterns, strategy)
-    readings = bench.play(alice.play(), bob.play())
+    bob = WatchedRun(simulation.world, simulation.bob_lab, alice.shape, patterns, strategy)
+    readings = simulation.play(alice.play(), bob.play())
 
     assert bool(alice.tests) == (test_probability > 0)
     assert (strategy.picks > 0).any() == (noise > 0), "the noise should include decoys"

@@ -35,19 +35,19 @@ LANES = 2
 OFFSETS = np.zeros(LANES, np.uint64)
 
 
-class Seats(ExitStack):
+class Parties(ExitStack):
     """A job in Bob's turn. He holds an address and a data register, as handles 1 and 2."""
 
     def __init__(self, channel):
         super().__init__()
-        self.alice_line, self.bob_line = (
+        self.alice_link, self.bob_link = (
             self.enter_context(closing(ChannelLink(channel, None))) for _ in range(2)
         )
         request = ChannelRequest(open=Open(lanes=LANES))
         write_table(TABLE, request.open.table)
-        self.ticket = self.alice_line.ask(request).ticket
-        self.bob_line.ask(ChannelRequest(join=Join(ticket=self.ticket)))
-        self.alice, self.bob = RemoteLab(self.alice_line, LANES), RemoteLab(self.bob_line, LANES)
+        self.ticket = self.alice_link.ask(request).ticket
+        self.bob_link.ask(ChannelRequest(join=Join(ticket=self.ticket)))
+        self.alice, self.bob = RemoteLab(self.alice_link, LANES), RemoteLab(self.bob_link, LANES)
         address, data, self.kept = self.alice.allocate(TABLE.address_qubits, TABLE.width, 1)
         self.alice.hadamard(address)
         self.alice.lookup(TABLE, address, data, OFFSETS)
@@ -56,7 +56,7 @@ class Seats(ExitStack):
         self.held, _ = self.bob.wait()
 
     def send(self, *operations, **fields):
-        return self.bob_line.ask(ChannelRequest(work=Work(operations=operations, **fields)))
+        return self.bob_link.ask(ChannelRequest(work=Work(operations=operations, **fields)))
 
     def still_works(self):
         self.bob.measure(*self.held)
@@ -107,74 +107,74 @@ BREACHES = {
 @pytest.mark.parametrize("name", BREACHES)
 def test_a_breach_is_refused_and_ends_only_that_job(name, address):
     operations, fields, text = BREACHES[name]
-    with Seats(address) as job, Seats(address) as other:
+    with Parties(address) as batch, Parties(address) as other:
         other.bob.measure(*other.bob.allocate(*[1] * 8))  # So handle 9 exists in that job.
         with pytest.raises((RefusedError, ProtocolError), match=text):
-            job.send(*operations, **fields)
+            batch.send(*operations, **fields)
         with pytest.raises(PeerError):
-            job.send(measure(1))
+            batch.send(measure(1))
         with pytest.raises(ProtocolError, match="broke its rules"):
-            job.alice.wait()
+            batch.alice.wait()
         assert other.still_works()
 
 
 @pytest.mark.parametrize("has_turn_again", [False, True])
 def test_a_register_that_was_sent_is_gone(has_turn_again, address):
-    with Seats(address) as job:
-        job.send(passing={"registers": [2]})
-        returned, _ = job.alice.wait()
+    with Parties(address) as batch:
+        batch.send(passing={"registers": [2]})
+        returned, _ = batch.alice.wait()
         if has_turn_again:
-            job.alice.pass_on(returned)
-            job.alice._flush()
-            job.send(wait=True)
+            batch.alice.pass_on(returned)
+            batch.alice._flush()
+            batch.send(wait=True)
         with pytest.raises(QppdaError, match="no register" if has_turn_again else "out of turn"):
-            job.send(measure(2))
+            batch.send(measure(2))
 
 
 def test_a_ticket_works_once_and_cannot_be_guessed(address):
-    with Seats(address) as job:
-        for ticket in (job.ticket, bytes(16), job.ticket[:8]):
+    with Parties(address) as batch:
+        for ticket in (batch.ticket, bytes(16), batch.ticket[:8]):
             with pytest.raises(RefusedError, match="no job waits"):
                 ChannelLink(address, None).ask(ChannelRequest(join=Join(ticket=ticket)))
-        assert job.still_works()
+        assert batch.still_works()
 
 
 def test_alice_can_judge_what_bob_handed_back_before_he_left():
-    with Seats(Channel()) as job:
-        job.send(passing={"registers": [1, 2]})
-        job.bob_line.close()
-        returned, _ = job.alice.wait()
-        assert len(job.alice.measure(*returned)) == 2
-        job.alice.pass_on(returned)
+    with Parties(Channel()) as batch:
+        batch.send(passing={"registers": [1, 2]})
+        batch.bob_link.close()
+        returned, _ = batch.alice.wait()
+        assert len(batch.alice.measure(*returned)) == 2
+        batch.alice.pass_on(returned)
         with pytest.raises(ProtocolError, match="the client left"):
-            job.alice.wait()
+            batch.alice.wait()
 
 
 @pytest.mark.parametrize("limit", ["_MAX_FACTORS", "_MAX_PIECES"])
 def test_many_small_states_meet_the_size_limit_and_both_hear_of_it(limit, monkeypatch):
     monkeypatch.setattr(f"qppda.channel.batch.{limit}", 8)
-    with Seats(Channel()) as job:
+    with Parties(Channel()) as batch:
         with pytest.raises(RefusedError, match=TOO_LARGE):
-            job.send(*[allocate(1, 1)] * 8)
+            batch.send(*[allocate(1, 1)] * 8)
         with pytest.raises(RefusedError, match=TOO_LARGE):
-            job.alice.wait()
+            batch.alice.wait()
 
 
 def test_a_turn_cannot_be_kept_for_ever(monkeypatch):
-    with Seats(Channel(idle_seconds=60)) as job:
+    with Parties(Channel(idle_seconds=60)) as batch:
         monkeypatch.setattr("qppda.channel.batch.time.monotonic", lambda: float("inf"))
         with pytest.raises(ProtocolError, match="a turn took more than 60 s"):
-            job.send(measure(1))
+            batch.send(measure(1))
 
 
 def test_a_finished_job_is_freed_while_both_stay_connected():
     channel = Channel()
-    with Seats(channel) as job:
-        state = weakref.ref(next(iter(channel._jobs)))
-        job.send(passing={})
-        job.alice.wait()
-        job.alice.pass_on((), last=True)
-        job.bob_line.leave_job()
+    with Parties(channel) as batch:
+        state = weakref.ref(next(iter(channel._batches)))
+        batch.send(passing={})
+        batch.alice.wait()
+        batch.alice.pass_on((), last=True)
+        batch.bob_link.leave_job()
         gc.collect()
         assert state() is None and channel.running == 0
 
@@ -209,15 +209,15 @@ def test_random_operations_and_bytes_cause_no_internal_fault(caplog):
     for trial in range(1500):
         history = history[: choose.choice([0, 9, 9, 9, 9, 9, 9, 9])]
         operation = random_operation(choose)
-        with Seats(channel) as job, suppress(RefusedError, ProtocolError):
+        with Parties(channel) as batch, suppress(RefusedError, ProtocolError):
             if trial % 10 == 0:
                 garbled = bytearray(
                     ChannelRequest(work=Work(operations=opening)).SerializeToString()
                 )
                 garbled[choose.randrange(len(garbled))] = choose.randrange(256)
-                job.bob_line._link.exchange(bytes(garbled))
+                batch.bob_link._link.exchange(bytes(garbled))
             else:
-                job.send(*opening, *history, operation)
+                batch.send(*opening, *history, operation)
                 history.append(operation)
                 accepted.add(operation.kind)
     assert [r.exc_info for r in caplog.records if r.levelno >= logging.ERROR] == []

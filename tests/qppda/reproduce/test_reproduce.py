@@ -27,13 +27,13 @@ TABLE = setting.generated_table(128, 40)
 
 
 @pytest.fixture(scope="module")
-def tasks():
+def measurements():
     return pickle.loads(pickle.dumps(plan.plan(TABLE, TINY, 1)))
 
 
 @pytest.fixture(scope="module")
-def results(tasks):
-    return plan.run_tasks(tasks)
+def results(measurements):
+    return plan.run_measurements(measurements)
 
 
 def verdicts(results):
@@ -52,7 +52,7 @@ def test_real_runs_expose_the_claims_that_fail(results):
 
 
 @pytest.mark.parametrize(
-    ("task", "figure", "least", "most"),
+    ("measurement", "figure", "least", "most"),
     [
         ("accuracy common t=4", "within_bound", 8 / math.pi**2, 1),
         ("bases", "mistaken", 0, 0),
@@ -61,13 +61,13 @@ def test_real_runs_expose_the_claims_that_fail(results):
         ("both in the same loops", "within_bound", 8 / math.pi**2, 1),
     ],
 )
-def test_measurements_agree_with_theory(results, task, figure, least, most):
-    _, low, high = results[task][figure].interval(4)
+def test_measurements_agree_with_theory(results, measurement, figure, least, most):
+    _, low, high = results[measurement][figure].interval(4)
     assert low <= most and least <= high
 
 
 @pytest.mark.parametrize(
-    ("key", "task", "figure", "agreeing", "differing"),
+    ("key", "measurement", "figure", "agreeing", "differing"),
     [
         ("theorem-1-rare", "accuracy rare t=4", "within_bound", Share(900, 1000), Share(70, 1000)),
         ("detection-parity", "detection parity", "tests_failed", Share(90, 100), Share(0, 100)),
@@ -85,9 +85,9 @@ def test_measurements_agree_with_theory(results, task, figure, least, most):
         ("cost-classical", "cost example", "qubits", Mean(70, 1, 50), Mean(90, 1, 50)),
     ],
 )
-def test_a_verdict_follows_its_measurement(results, key, task, figure, agreeing, differing):
+def test_a_verdict_follows_its_measurement(results, key, measurement, figure, agreeing, differing):
     def given(observed):
-        return verdicts({**results, task: {**results[task], figure: observed}})[key]
+        return verdicts({**results, measurement: {**results[measurement], figure: observed}})[key]
 
     vague = Share(1, 2) if isinstance(agreeing, Share) else replace(agreeing, error=100)
     assert (given(agreeing), given(differing)) == ("holds", "fails")
@@ -117,21 +117,37 @@ def test_more_claims_need_more_evidence():
     assert judge([claim] * 50)[0].verdict == "inconclusive"
 
 
-def test_a_task_depends_only_on_the_seed_and_its_name(tasks, results):
-    assert len({task.name for task in tasks}) == len({task.seed for task in tasks}) == len(tasks)
-    some = tasks[::-7]
-    assert plan.run_tasks(some) == {task.name: results[task.name] for task in some}
-    longer = {task.name: task.seed for task in plan.plan(TABLE, replace(TINY, lanes=(2, 1)), 1)}
-    assert all(longer.get(task.name, task.seed) == task.seed for task in tasks)
-    assert not {task.seed for task in plan.plan(TABLE, TINY, 2)} & set(longer.values())
+def test_a_measurement_depends_only_on_the_seed_and_its_name(measurements, results):
+    assert (
+        len({measurement.name for measurement in measurements})
+        == len({measurement.seed for measurement in measurements})
+        == len(measurements)
+    )
+    some = measurements[::-7]
+    assert plan.run_measurements(some) == {
+        measurement.name: results[measurement.name] for measurement in some
+    }
+    longer = {
+        measurement.name: measurement.seed
+        for measurement in plan.plan(TABLE, replace(TINY, lanes=(2, 1)), 1)
+    }
+    assert all(
+        longer.get(measurement.name, measurement.seed) == measurement.seed
+        for measurement in measurements
+    )
+    assert not {measurement.seed for measurement in plan.plan(TABLE, TINY, 2)} & set(
+        longer.values()
+    )
 
 
-def test_a_refused_task_costs_only_its_claims(monkeypatch, results):
+def test_a_refused_measurement_costs_only_its_claims(monkeypatch, results):
     def refuse(*_, **__):
         raise InputError("too large")
 
     monkeypatch.setattr(measure_cheats, "run_alice_attack", refuse)
-    again = plan.run_tasks([t for t in plan.plan(TABLE, TINY, 1) if t.name.startswith("curious")])
+    again = plan.run_measurements(
+        [t for t in plan.plan(TABLE, TINY, 1) if t.name.startswith("curious")]
+    )
     found = verdicts({**results, **again})
     assert (found["curious-noise-0"], found["rounds-256"]) == ("inconclusive", "fails")
     nothing = dict.fromkeys(results, again["curious noise=0 p=0.05"])
@@ -140,7 +156,7 @@ def test_a_refused_task_costs_only_its_claims(monkeypatch, results):
 
 
 def test_the_files(tmp_path, monkeypatch, capsys, results):
-    monkeypatch.setattr(job, "run_tasks", lambda *_: results)
+    monkeypatch.setattr(job, "run_measurements", lambda *_: results)
     (data := tmp_path / "<b>shop.csv").write_text("tea,milk\ntea\nbread,milk,jam\n")
     job.reproduce(tmp_path / "out", data, TINY, 1)
     figures = json.loads((tmp_path / "out" / "report.json").read_text())

@@ -24,7 +24,9 @@ _FEW_ROWS = 4  # below this, a pattern may be chance
 
 
 @dataclass(frozen=True)
-class Shape:
+class Structure:
+    """How a file's rows are to be read: as baskets or as columns, and below which top rows."""
+
     baskets: bool
     header: bool
     titles: int = 0  # rows above the header or the first basket
@@ -153,24 +155,24 @@ class _Evidence:
         return self.names_are_new and repeats and not self.wanders
 
 
-def find_shape(grid: Grid, options: ReadingOptions, notes: list[str]) -> Shape:
+def find_structure(grid: Grid, options: ReadingOptions, notes: list[str]) -> Structure:
     rows = grid.sample()
     titles = _count_titles(rows)
     if options.format != "baskets" and options.header is not False:
         if titles and _Evidence(rows[titles:]).is_headed_table:
-            return Shape(baskets=False, header=True, titles=titles)
+            return Structure(baskets=False, header=True, titles=titles)
         if _Evidence(rows).is_headed_table:
-            return Shape(baskets=False, header=True)
+            return Structure(baskets=False, header=True)
     if not (titles and _Evidence(rows[titles:]).names_positions):
         titles = _count_basket_titles(grid, rows, bool(options.header))
     seen = _Evidence(rows[titles:])
     if options.format not in (None, "baskets") or options.names_sales_columns:
         header = seen.could_be_header or not seen.body
-        return Shape(False, header if options.header is None else options.header, titles)
+        return Structure(False, header if options.header is None else options.header, titles)
     if options.format is None and not seen.names_positions and _is_table(seen, options, notes):
-        return Shape(False, bool(options.header), titles)
+        return Structure(False, bool(options.header), titles)
     header = _baskets_have_header(seen, notes) if options.header is None else options.header
-    return Shape(True, header, titles)
+    return Structure(True, header, titles)
 
 
 def holds_baskets(names: list[str], rows: Iterable[Sequence[str]]) -> bool:
