@@ -147,7 +147,7 @@ class Mirror:
             write_walk(form, old if isinstance(old, WalkForm) else None, message.walk)
         else:
             sparse = old if isinstance(old, SparseForm) else None
-            write_sparse(form.to_sparse(), sparse, message.sparse)
+            write_sparse(SparseForm.of(form), sparse, message.sparse)
         self._remember(factor)
 
     def _read_factor(self, message: state_pb2.Factor) -> None:

@@ -88,7 +88,7 @@ class RowsForm(Form):
     def times(self, other: RowsForm) -> RowsForm:
         if len(self.copies) + len(other.copies) > 2 or self.table is not other.table:
             self.to_sparse()  # refuses
-        second_echoes = {slot: echo << 1 for slot, echo in other.echoes.items()}
+        second_echoes = {slot: echo << np.uint8(1) for slot, echo in other.echoes.items()}
         waves = zip(self.waves, other.waves, strict=True)
         return RowsForm(
             self.lanes,

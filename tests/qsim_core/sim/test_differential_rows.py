@@ -5,6 +5,7 @@
 
 from collections import Counter
 from contextlib import contextmanager
+from functools import reduce
 
 import numpy as np
 import pytest
@@ -86,6 +87,8 @@ class Run:
                 self.lab.discard(self.held.pop(name))
                 for case, outcome in enumerate(outcomes[:, 0].tolist()):
                     self.dense[case] = self.dense[case].discard(name)[outcome].state
+            if copy == 0:  # A wrong sign on entry would cancel between two copies.
+                self.compare()
         self.allocate({"spare": 2})
         self.allocate({"switch": 1})
         for copy in (0, 1, 0, 1):
@@ -200,17 +203,17 @@ class Run:
             assert np.abs(dense.in_order(self.held) - actual).max() < TOLERANCE
 
     def _amplitudes(self, form, lane):
-        addresses = np.indices((len(ROWS), len(ROWS)))
+        addresses = np.indices([len(ROWS)] * len(form.copies))
         read = [ROWS[addresses[c] ^ int(copy.offsets[lane])] for c, copy in enumerate(form.copies)]
         values = {copy.address: addresses[c] for c, copy in enumerate(form.copies)}
         for slot, value in form.values.items():
-            first, second = (bool(form.echoes[slot][lane] & bit) for bit in (1, 2))
-            values[slot] = int(value[lane, 0]) ^ (read[0] * first) ^ (read[1] * second)
+            echoed = [row for c, row in enumerate(read) if form.echoes[slot][lane] & (1 << c)]
+            values[slot] = reduce(np.bitwise_xor, echoed, int(value[lane, 0]))
         place, counts = DistinctRows.of(TABLE).words[:, 0].argsort(), np.bincount(ROWS)
-        by_word = matrix_of(form.waves[lane])[place[read[0]], place[read[1]]]
+        by_word = matrix_of(form.waves[lane]).squeeze()[tuple(place[read])]
         amplitudes = np.zeros([1 << register.width for register in self.held.values()])
         where = tuple(values[self.slot(name)] for name in self.held)
-        amplitudes[where] = by_word / np.sqrt(counts[read[0]] * counts[read[1]])
+        amplitudes[where] = by_word / np.sqrt(counts[read].prod(axis=0))
         return amplitudes
 
 
