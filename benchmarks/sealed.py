@@ -21,6 +21,7 @@ from bob_client.protocol.run import BobRun
 from qppda.alice_process import alice_process, channel_process
 from qsim_core.output import console
 from qsim_core.protocol.turns import Turn
+from qsim_core.protocol.variants import VARIANT_NAMES
 from qsim_core.quantum.lab import Registers
 from qsim_core.quantum.lanes import Lanes
 
@@ -87,7 +88,7 @@ def held_out_accuracy(times: np.ndarray, is_test: np.ndarray) -> float:
 
 @click.command("sealed.py", help=__doc__)
 @click.argument("data")
-@click.option("--protocol", default="paper", type=click.Choice(["paper", "hardened"]))
+@click.option("--protocol", default="paper", type=click.Choice(VARIANT_NAMES))
 @click.option("--repeats", default=1, type=click.IntRange(min=1), help="The best time counts.")
 def main(data: str, protocol: str, repeats: int) -> None:
     dataset = read_dataset(data)

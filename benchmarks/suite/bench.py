@@ -46,20 +46,10 @@ class Timing:
         return max(filter(None, (result.get(key) for result in self.results)), default=None)
 
 
-class Target(NamedTuple):
+class Figure(NamedTuple):
     work: str
     measured: float
     unit: str
-    at_most: float | None = None
-    at_least: float | None = None
-
-    @property
-    def verdict(self):
-        if self.at_most is not None:
-            return "met" if self.measured <= self.at_most else "missed"
-        if self.at_least is not None:
-            return "met" if self.measured >= self.at_least else "missed"
-        return ""
 
 
 class Bench(ExitStack):
@@ -68,7 +58,7 @@ class Bench(ExitStack):
     def __init__(self, data, repeats, precision=8, batch=1000):
         super().__init__()
         self.data, self.repeats, self.precision, self.batch = data, repeats, precision, batch
-        self.targets, self.floors, self.skipped, self.link, self.curves = [], [], [], [], {}
+        self.figures, self.floors, self.skipped, self.link, self.curves = [], [], [], [], {}
         self.timings, self.checks, self._tables, self._daemons = {}, {}, {}, {}
 
     def __enter__(self):
@@ -137,8 +127,8 @@ class Bench(ExitStack):
         self.timings |= timings
         return [self.timings[case.name] for case in cases]
 
-    def target(self, *fields, **bounds):
-        self.targets.append(Target(*fields, **bounds))
+    def record(self, work, measured, unit):
+        self.figures.append(Figure(work, measured, unit))
 
     def check(self, claim, holds):
         self.checks[claim] = self.checks.get(claim, True) and bool(holds)

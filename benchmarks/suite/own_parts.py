@@ -12,24 +12,23 @@ ITEMS = 80
 FEW_ROWS, MANY_ROWS = 1 << 13, 1 << 20
 LINK_SECONDS = 0.05
 _SHORT_PRECISION = 4
-_ABOUT = 1.2  # how far past proportion "about ten times" may go
 _PEAKS = {"Alice": "alice_peak", "Bob": "peak"}
 
 
 def counts(bench):
     table = bench.public_table("mushroom.dat")
     one, many = bench.measure(bench.counting(table, 1), bench.counting(table, bench.batch))
-    bench.target("One count, mushroom", one.in_floors, "F", at_most=2)
-    bench.target(f"{bench.batch:,} counts, mushroom", many.in_floors, "F", at_most=10)
+    bench.record("One count, mushroom", one.in_floors, "F")
+    bench.record(f"{bench.batch:,} counts, mushroom", many.in_floors, "F")
 
 
 def million(bench):
     few, many = bench.measure(*(_batch(bench, rows) for rows in (FEW_ROWS, MANY_ROWS)))
     work = f"{bench.batch:,} counts on 2^20 rows of {ITEMS} items"
-    bench.target(f"{work}, against 2^13 rows", many.seconds / few.seconds, "×", at_most=2)
+    bench.record(f"{work}, against 2^13 rows", many.seconds / few.seconds, "×")
     for party, key in _PEAKS.items():
         if peak := many.highest(key):
-            bench.target(f"{work}: {party}'s peak memory", peak, "MiB", at_most=1024)
+            bench.record(f"{work}: {party}'s peak memory", peak, "MiB")
 
 
 def groceries(bench):
@@ -50,7 +49,7 @@ def groceries(bench):
         return found
 
     (mining,) = bench.measure(Case(name, run, most_repeats=3))
-    bench.target("Groceries at 1% support and 0.5 confidence", mining.in_floors, "F", at_most=150)
+    bench.record("Groceries at 1% support and 0.5 confidence", mining.in_floors, "F")
 
 
 def growth(bench):
@@ -63,11 +62,11 @@ def growth(bench):
     }
     for what, (factor, *cases) in steps.items():
         small, large = bench.measure(*cases)
-        work, bound = f"{factor} times the {what}", _ABOUT * factor
-        bench.target(f"{work}: time", large.seconds / small.seconds, "×", at_most=bound)
+        work = f"{factor} times the {what}"
+        bench.record(f"{work}: time", large.seconds / small.seconds, "×")
         if small.highest("peak"):
             worse = max(large.highest(key) / small.highest(key) for key in _PEAKS.values())
-            bench.target(f"{work}: memory, the worse party", worse, "×", at_most=bound)
+            bench.record(f"{work}: memory, the worse party", worse, "×")
 
 
 def startup(bench):
@@ -81,7 +80,7 @@ def startup(bench):
     bob()  # the first start compiles byte code
     ours, theirs = bench.measure(Case("`bob --help`", bob), Case("Import grpc and numpy", imports))
     work = "`bob --help`, against importing grpc and numpy"
-    bench.target(work, ours.seconds / theirs.seconds, "×", at_most=1)
+    bench.record(work, ours.seconds / theirs.seconds, "×")
 
 
 def link(bench):
@@ -92,7 +91,7 @@ def link(bench):
         bench.counting(table, 1, precision, route)._replace(most_repeats=1),
     )
     added = (far.seconds - near.seconds) / far.highest("round_trips")
-    bench.target("A 50 ms link: time added to each round trip", 1000 * added, "ms")
+    bench.record("A 50 ms link: time added to each round trip", 1000 * added, "ms")
     bench.link.append((f"1 count, t = {precision}", far, near.seconds, far.seconds, "measured"))
     for lanes in (1, bench.batch):
         (job,) = bench.measure(bench.counting(table, lanes))

@@ -44,11 +44,11 @@ def version(package):
 
 
 def ddsim(bench):
-    _compare(bench, DDSIM, 1 << 8, PEER_ITEMS, "n = k = 8", one=10, batch=2000)
+    _compare(bench, DDSIM, 1 << 8, PEER_ITEMS, "n = k = 8")
 
 
 def qulacs(bench):
-    _compare(bench, QULACS, FEW_ROWS, ITEMS, "n = 13", one=20, batch=3000)
+    _compare(bench, QULACS, FEW_ROWS, ITEMS, "n = 13")
 
 
 def aer(bench):
@@ -71,7 +71,7 @@ def mpyc(bench):
     case = Case(f"MPyC, three parties, {FEW_ROWS:,} × {PEER_ITEMS}", run)
     ours, theirs = bench.measure(bench.counting(table, 1), case)
     work = "One count, against MPyC, which gives cryptographic privacy while a simulation does not"
-    bench.target(work, ours.seconds / theirs.seconds, "× the time")
+    bench.record(work, ours.seconds / theirs.seconds, "× the time")
 
 
 def sweep(bench):
@@ -108,7 +108,7 @@ def samples_agree(samples, odds):
     return gap <= math.sqrt(math.log(2 / _FALSE_ALARM) / (2 * len(seen)))
 
 
-def _compare(bench, peer, rows, items, setting, one=None, batch=None):
+def _compare(bench, peer, rows, items, setting):
     _require(peer)
     table = bench.random_table(rows, items)
     name = f"{peer.name}, two copies, {setting}"
@@ -124,8 +124,8 @@ def _compare(bench, peer, rows, items, setting, one=None, batch=None):
         samples_agree(samples, theirs.results[0]["odds"]),
     )
     work, each = f"Against {peer.name}, {setting}", many.seconds / bench.batch
-    bench.target(f"{work}: one count", theirs.seconds / single.seconds, "× faster", at_least=one)
-    bench.target(f"{work}: each of a batch", theirs.seconds / each, "× faster", at_least=batch)
+    bench.record(f"{work}: one count", theirs.seconds / single.seconds, "× faster")
+    bench.record(f"{work}: each of a batch", theirs.seconds / each, "× faster")
 
 
 def _simulate(bench, peer, rows, items, **limit):

@@ -20,7 +20,7 @@ _STANDALONE = (
 
 def markdown(bench, with_plot=False):
     sections = {
-        "Summary": _table(["Work", "Measured"], map(_summary_row, bench.targets)),
+        "Summary": _table(["Work", "Measured"], map(_summary_row, bench.figures)),
         "Times and memory": _times(bench),
         "Time against rows": _curves(bench, with_plot),
         "A 50 ms link": _link(bench),
