@@ -4,7 +4,8 @@ import time
 
 import numpy as np
 
-from bob_client.estimation.likelihood import Posterior, outcome_probability
+from bob_client.estimation.likelihood import outcome_probability
+from bob_client.estimation.samples import FinishedRun, Samples
 
 QUBITS = 20
 PRECISION = 8
@@ -16,9 +17,8 @@ def intervals(count: int, runs: int, trials: int) -> np.ndarray:
     chances = outcome_probability(np.arange(LOOPS), PRECISION, count / 2**QUBITS)
     found = []
     for outcomes in np.random.default_rng(count).choice(LOOPS, (trials, 2 * runs), p=chances):
-        posterior = Posterior(2**QUBITS, QUBITS)
-        posterior.add(PRECISION, outcomes)
-        found.append(posterior.interval)
+        estimate = Samples(2**QUBITS, [FinishedRun(PRECISION, outcomes.tolist())]).estimate()
+        found.append((estimate.low, estimate.high))
     return np.array(found)
 
 

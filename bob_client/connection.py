@@ -12,18 +12,19 @@ from numpy.random import SeedSequence
 
 from bob_client.attacks.attack import Attack
 from bob_client.attacks.live import AttackResult, attack_alice
-from bob_client.counting.job import CostMeter, Progress, count_queries
+from bob_client.counting.job import count_queries
 from bob_client.info import Info, perturbation_caveat
-from bob_client.mining.findings import Task
+from bob_client.mining.findings import Request
 from bob_client.mining.job import check_constraints, least_count, run_mining
 from bob_client.mining.request import Names, Share, exact_share, item_constraints, with_small_terms
 from bob_client.mining.results import MiningResult
 from bob_client.mining.selection import Selection
-from bob_client.network.session import Line
+from bob_client.network.session import Progress, Session
+from bob_client.network.traffic import CostMeter
 from bob_client.query import Catalogue, Query
 from bob_client.results import CountReport, SingleCount
-from bob_client.sampling.sampler import Runner
-from bob_client.sampling.store import Knowledge, Status
+from bob_client.sampling.sampler import Sampler
+from bob_client.sampling.store import SampleStore, Status
 from bob_client.search.job import SearchResult, search
 from bob_client.settings import (
     DEFAULT_DOUBT,
@@ -85,40 +86,40 @@ def connect(
         raise InputError(
             'workers cannot reach a party in this process; give "HOST:PORT", or use no workers'
         )
-    line = _open_line(address_or_alice, tls, channel, retries, coins.spawn())
+    session = _open_session(address_or_alice, tls, channel, retries, coins.spawn())
     if not is_shared:
-        return Connection(Runner(line, coins, traps))
-    from bob_client.sampling.workers import Crew
+        return Connection(Sampler(session, coins, traps))
+    from bob_client.sampling.workers import Workers
     from qsim_core.executors.executor import open_executor
 
     folder = None if tls is None else os.path.abspath(tls)
-    open_line = partial(_open_line, address_or_alice, folder, channel, retries, Coins())
+    open_session = partial(_open_session, address_or_alice, folder, channel, retries, Coins())
     try:
-        crew = Crew(partial(open_executor, workers, scheduler, retries), open_line)
+        pool = Workers(partial(open_executor, workers, scheduler, retries), open_session)
     except BaseException:
-        line.close()
+        session.close()
         raise
-    return Connection(Runner(line, coins, traps, crew))
+    return Connection(Sampler(session, coins, traps, pool))
 
 
-def _open_line(
+def _open_session(
     address_or_alice: str | Host,
     tls: str | os.PathLike[str] | None,
     channel: str | Host | None,
     retries: int,
     coins: Coins,
-) -> Line:
+) -> Session:
     open_channel = None if channel is None else partial(ChannelLink, channel, tls)
     reach = partial(open_link, address_or_alice, "an alice_server.Alice", tls=tls)
-    return Line(reach, coins, retries, open_channel)
+    return Session(reach, coins, retries, open_channel)
 
 
 class Connection:
     """Made by `connect`. It runs one job at a time: give each thread its own."""
 
-    def __init__(self, runner: Runner) -> None:
-        self._runner = runner
-        self._catalogue = Catalogue(runner.info.items)
+    def __init__(self, sampler: Sampler) -> None:
+        self._sampler = sampler
+        self._catalogue = Catalogue(sampler.info.items)
 
     def __enter__(self) -> Self:
         return self
@@ -127,11 +128,11 @@ class Connection:
         self.close()
 
     def close(self) -> None:
-        self._runner.close()
+        self._sampler.close()
 
     def info(self) -> Info:
         """What Alice publishes: her table's shape, its item names and her limits."""
-        return self._runner.line.refresh()
+        return self._sampler.session.refresh()
 
     def count(
         self,
@@ -169,7 +170,9 @@ class Connection:
             raise InputError("count_many takes a list of queries; use count for a single one")
         asked = [query if isinstance(query, Query) else Query(query) for query in queries]
         self._note_perturbation()
-        return count_queries(self._runner, self._catalogue, asked, precision, runs, noise, progress)
+        return count_queries(
+            self._sampler, self._catalogue, asked, precision, runs, noise, progress
+        )
 
     def mine(
         self,
@@ -205,7 +208,7 @@ class Connection:
         A share is exact: 0.05, "5%" and "1/20" are the same. A job that stops early raises
         `IncompleteError`, or KeyboardInterrupt, with `.partial` and `.save(path)`.
         """
-        meter, info = CostMeter(self._runner), self._runner.info
+        meter, info = CostMeter(self._sampler.session.traffic), self._sampler.info
         confidence = exact_share("--min-confidence", min_confidence)
         named = {
             "require": require,
@@ -216,7 +219,7 @@ class Connection:
             "not-consequent": not_consequent,
         }
         items = item_constraints(self._catalogue, named)
-        task = Task(
+        request = Request(
             min_count=least_count(min_support, min_count, info),
             min_confidence=None if itemsets_only else with_small_terms(confidence, info.rows),
             doubt=checked_doubt(doubt),
@@ -232,7 +235,7 @@ class Connection:
             max_candidates=whole_number("--max-candidates", max_candidates, 1),
             max_rules=whole_number("--max-rules", max_rules, 1),
         )
-        check_constraints(task, items)
+        check_constraints(request, items)
         selection = Selection(
             closed=closed,
             maximal=maximal,
@@ -241,15 +244,15 @@ class Connection:
             top=top,
             min_confidence=None if itemsets_only else float(confidence),
         )
-        knowledge = Knowledge(
-            self._runner,
+        store = SampleStore(
+            self._sampler,
             noise=noise,
             precision=precision,
             effort=effort,
             resume=resume,
             progress=progress,
         )
-        return run_mining(knowledge, task, selection, meter)
+        return run_mining(store, request, selection, meter)
 
     def tree(
         self,
@@ -271,9 +274,9 @@ class Connection:
         The arguments are `bob tree`'s options. A job that stops early raises as `mine` does.
         """
         limits = TreeLimits(max_depth, min_leaf, min_entropy, max_candidates, doubt)
-        open_knowledge = partial(
-            Knowledge,
-            self._runner,
+        open_store = partial(
+            SampleStore,
+            self._sampler,
             noise=noise,
             precision=precision,
             effort=effort,
@@ -281,7 +284,7 @@ class Connection:
             progress=progress,
         )
         self._note_perturbation()
-        return grow_tree(self._runner, target, limits, open_knowledge)
+        return grow_tree(self._sampler, target, limits, open_store)
 
     def search(
         self,
@@ -299,14 +302,14 @@ class Connection:
         """
         query = self._catalogue.spell(Query(items, without))
         self._note_perturbation()
-        return search(self._runner, query, self._catalogue.resolve(query), method, doubt, progress)
+        return search(self._sampler, query, self._catalogue.resolve(query), method, doubt, progress)
 
     def attack(
         self, attack: str | type[Attack], *, runs: int = 1, precision: int | None = None
     ) -> AttackResult:
         """Cheat, by a named attack or one of your own. If caught, this client is banned."""
-        return attack_alice(self._runner, attack, runs, precision)
+        return attack_alice(self._sampler, attack, runs, precision)
 
     def _note_perturbation(self) -> None:
-        if caveat := perturbation_caveat(self._runner.info):
+        if caveat := perturbation_caveat(self._sampler.info):
             logging.getLogger("bob_client").warning("%s", caveat)

@@ -6,10 +6,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from qsim_core.data.perturbation import Perturbation
+from qsim_core.protocol.variants import address_width
 
 
 @dataclass(frozen=True, kw_only=True)
 class Info:
+    """The size and item names of Alice's table, her settings, and this client's account."""
+
     rows: int
     items: tuple[str, ...]
     test_probability: float
@@ -35,7 +38,7 @@ class Info:
 
     @property
     def address_qubits(self) -> int:
-        return max(1, (self.rows - 1).bit_length())
+        return address_width(self.rows)
 
     @property
     def data_qubits(self) -> int:

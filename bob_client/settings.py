@@ -37,7 +37,7 @@ def whole_number(name: str, value: object, least: int, most: int | None = None) 
 
 
 def checked_doubt(value: object) -> float:
-    """Beliefs drop tails far below the lower end, so they cannot vouch for less."""
+    """Posteriors drop tails far below the lower end, so they cannot vouch for less."""
     if isinstance(value, Real) and 1e-9 <= float(value) < 0.5:
         return float(value)
     raise InputError(f"--doubt cannot be {value!r}; give a chance from 1e-9 to below 0.5")

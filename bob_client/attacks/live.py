@@ -8,18 +8,20 @@ from typing import Any
 
 from bob_client.attacks import ATTACKS
 from bob_client.attacks.attack import Attack
-from bob_client.counting.job import CostMeter
+from bob_client.network.traffic import CostMeter
 from bob_client.results import Cost
-from bob_client.sampling.sampler import Runner
+from bob_client.sampling.sampler import Sampler
 from bob_client.settings import choose_precision, whole_number
 from qsim_core.errors import CheatingError, InputError
-from qsim_core.protocol.turns import Shape
+from qsim_core.protocol.variants import VARIANTS, Shape
 from qsim_core.quantum import bits
 from qsim_core.quantum.lab import Lab
 
 
 @dataclass(frozen=True)
 class AttackResult:
+    """What an attack on a real Alice brought in, and whether she caught it."""
+
     rows: tuple[tuple[str, ...], ...]
     """The distinct rows that Bob believes he has read. He cannot check them."""
     rounds: int
@@ -53,23 +55,23 @@ def as_baskets(words: Iterable[int], items: Sequence[str]) -> tuple[tuple[str, .
 
 
 def attack_alice(
-    runner: Runner, attack: str | type[Attack], runs: int, precision: int | None
+    sampler: Sampler, attack: str | type[Attack], runs: int, precision: int | None
 ) -> AttackResult:
     """One run at a time, until all are done or she catches him."""
-    kind, meter = find_attack(attack), CostMeter(runner)
-    if runner.info.protocol == "hardened" and kind.no_move_when_hardened:
+    kind, meter = find_attack(attack), CostMeter(sampler.session.traffic)
+    if not VARIANTS[sampler.info.protocol].hands_over_address and kind.no_move_when_hardened:
         return AttackResult((), 0, None, meter.read(), kind.no_move_when_hardened)
-    precision = choose_precision(precision, 0, runner.info.max_precision)
+    precision = choose_precision(precision, 0, sampler.info.max_precision)
     played: list[Attack] = []
 
     def make_run(lab: Lab, shape: Shape) -> Attack:
-        played.append(kind(lab, shape, runner.coins))
+        played.append(kind(lab, shape, sampler.coins))
         return played[-1]
 
     verdict, words, rounds = None, [], 0
     for _ in range(whole_number("runs", runs, 1)):
         try:
-            runner.line.play(1, precision, make_run)
+            sampler.session.run_batch(1, precision, make_run)
         except CheatingError as caught:
             verdict = str(caught)
         bob = played.pop()
@@ -79,4 +81,4 @@ def attack_alice(
         rounds += bob.loops_begun + len(bob.repeats)
         if verdict is not None:
             break
-    return AttackResult(as_baskets(words, runner.info.items), rounds, verdict, meter.read())
+    return AttackResult(as_baskets(words, sampler.info.items), rounds, verdict, meter.read())

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bob_client.estimation.posterior import Belief, Estimate
+from bob_client.estimation.posterior import Estimate, Posterior
 from bob_client.info import Info
 from bob_client.query import Conjunction
 from qsim_core.errors import InputError
@@ -67,13 +67,13 @@ class Unflipped(NamedTuple):
         values = round(self.mean), math.floor(self.mean - reach), math.ceil(self.mean + reach)
         return Estimate(*(min(max(value, 0), rows) for value in values))
 
-    def belief(self, rows: int) -> Belief:
+    def posterior(self, rows: int) -> Posterior:
         """Normal, with what falls outside the possible counts moved to the nearest."""
         error = math.hypot(self.flip_error, self.counting_error)
         places = self.mean + error * np.linspace(-_TAIL_DEVIATIONS, _TAIL_DEVIATIONS, _CELLS)
         edges = np.unique([0, *np.rint(places).clip(0, rows).astype(np.int64), rows + 1])
         inner = [math.erfc((self.mean - e + 0.5) / error / math.sqrt(2)) / 2 for e in edges[1:-1]]
-        return Belief.of_cells(self.estimate(rows), edges, np.diff([0.0, *inner, 1.0]))
+        return Posterior.of_cells(self.estimate(rows), edges, np.diff([0.0, *inner, 1.0]))
 
 
 def unflip(

@@ -21,7 +21,7 @@ class Estimate:
 
 
 @dataclass(frozen=True, eq=False)
-class Belief:
+class Posterior:
     """A distribution over counts: `below[i]` is the chance that the count is under `edges[i]`."""
 
     estimate: Estimate
@@ -29,10 +29,12 @@ class Belief:
     below: NDArray[np.float64]
 
     @staticmethod
-    def of_cells(estimate: Estimate, edges: NDArray[np.int64], mass: NDArray[np.float64]) -> Belief:
+    def of_cells(
+        estimate: Estimate, edges: NDArray[np.int64], mass: NDArray[np.float64]
+    ) -> Posterior:
         kept = np.flatnonzero(mass > _NEGLIGIBLE)
         below = np.concatenate([[0.0], mass[kept[0] : kept[-1] + 1].cumsum()])
-        return Belief(estimate, edges[kept[0] : kept[-1] + 2], below / below[-1])
+        return Posterior(estimate, edges[kept[0] : kept[-1] + 2], below / below[-1])
 
     def at_least(self, count: int) -> float:
         return 1.0 - float(np.interp(count, self.edges, self.below))
@@ -43,7 +45,7 @@ class Belief:
         high = min(int(self.below.searchsorted(1 - tail)), len(self.edges) - 1)
         return int(self.edges[low]), int(self.edges[high]) - 1
 
-    def share_at_least(self, whole: Belief, share: Fraction) -> float:
+    def share_at_least(self, whole: Posterior, share: Fraction) -> float:
         """The chance that this count is at least `share` of `whole`, of which it is a part."""
         counts = (whole.edges[:-1] + whole.edges[1:]) // 2
         least = -(-counts * share.numerator // share.denominator)

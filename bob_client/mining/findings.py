@@ -12,7 +12,9 @@ Items: TypeAlias = tuple[int, ...]  # sorted
 
 
 @dataclass(frozen=True, kw_only=True)
-class Task:
+class Request:
+    """The checked thresholds and constraints of one mining job."""
+
     min_count: int
     min_confidence: Fraction | None  # None: itemsets only
     doubt: float
@@ -30,14 +32,18 @@ class Task:
 
 
 class FoundItemset(NamedTuple):
+    """An itemset that is frequent, or may be."""
+
     items: Items
     estimate: Estimate
     borderline: bool
-    closed: bool  # meaningful only if the task asked
+    closed: bool  # meaningful only if the request asked
     maximal: bool
 
 
 class FoundRule(NamedTuple):
+    """A rule that meets both thresholds, or may."""
+
     antecedent: Items
     consequent: Items
     joint: Estimate

@@ -8,7 +8,7 @@ from statistics import NormalDist
 
 from bob_client.mining.findings import Items
 from bob_client.query import Conjunction
-from bob_client.sampling.unflipped import AnyKnowledge
+from bob_client.sampling.unflipped import AnyStore
 
 # With this standard error a count is told from its neighbours in nearly every pass.
 _EXACT_ERROR = 0.15
@@ -23,8 +23,8 @@ _REPORTED_ERROR = 0.015  # relative, for counts that are shown
 class Judge:
     """Answers from the samples so far. Make a new one after each pass."""
 
-    def __init__(self, knowledge: AnyKnowledge, doubt: float) -> None:
-        self.knowledge = knowledge
+    def __init__(self, store: AnyStore, doubt: float) -> None:
+        self.store = store
         self.doubt = doubt
         self.unknown: dict[Conjunction, None] = {}  # need a first look
         self.wanted: dict[Conjunction, float] = {}  # need this standard error
@@ -35,18 +35,18 @@ class Judge:
         return self.doubt < chance < 1 - self.doubt
 
     def has(self, query: Conjunction) -> bool:
-        if not self.knowledge.knows(query):
+        if not self.store.knows(query):
             self.unknown[query] = None
             return False
         return True
 
     def at_least(self, query: Conjunction, count: int) -> float:
         """The chance that a known query matches `count` rows or more."""
-        belief = self.knowledge.belief(query)
-        chance = belief.at_least(count)
+        posterior = self.store.posterior(query)
+        chance = posterior.at_least(count)
         if self.in_doubt(chance):
-            gap = abs(belief.estimate.count - count + 0.5)
-            self._want(query, self._error_for(gap, self.knowledge.error(query)))
+            gap = abs(posterior.estimate.count - count + 0.5)
+            self._want(query, self._error_for(gap, self.store.error(query)))
         return chance
 
     def confident(self, antecedent: Items, itemset: Items, share: Fraction) -> float:
@@ -59,11 +59,11 @@ class Judge:
         if share == 1:
             rest = [item for item in itemset if item not in antecedent]
             return math.prod(self._implies(antecedent, item) for item in rest)
-        knowledge, part, whole = self.knowledge, Conjunction(itemset), Conjunction(antecedent)
-        chance = knowledge.belief(part).share_at_least(knowledge.belief(whole), share)
+        store, part, whole = self.store, Conjunction(itemset), Conjunction(antecedent)
+        chance = store.posterior(part).share_at_least(store.posterior(whole), share)
         if self.in_doubt(chance):
-            counts = [knowledge.belief(query).estimate.count for query in (part, whole)]
-            error = math.hypot(knowledge.error(part), share * knowledge.error(whole))
+            counts = [store.posterior(query).estimate.count for query in (part, whole)]
+            error = math.hypot(store.error(part), share * store.error(whole))
             each = self._error_for(abs(counts[0] - float(share) * counts[1]), error) / math.sqrt(2)
             self._want(part, each)
             self._want(whole, each / share)
@@ -78,8 +78,8 @@ class Judge:
     def report(self, items: Items) -> None:
         """This count will be shown, so it should be better than a first look."""
         query = Conjunction(items)
-        error = max(_REPORTED_ERROR * self.knowledge.belief(query).estimate.count, 0.3)
-        if self.knowledge.error(query) > 1.5 * error:
+        error = max(_REPORTED_ERROR * self.store.posterior(query).estimate.count, 0.3)
+        if self.store.error(query) > 1.5 * error:
             self._want(query, error)
 
     def _implies(self, items: Items, extra: int) -> float:
@@ -89,7 +89,7 @@ class Judge:
 
     def _range(self, items: Items) -> tuple[int, int]:
         if items not in self._bounds:
-            self._bounds[items] = self.knowledge.belief(Conjunction(items)).bounds(self.doubt / 4)
+            self._bounds[items] = self.store.posterior(Conjunction(items)).bounds(self.doubt / 4)
         return self._bounds[items]
 
     def _error_for(self, gap: float, error: float) -> float:

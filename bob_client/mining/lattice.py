@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import combinations, groupby, islice
 
-from bob_client.mining.findings import Items, Task
+from bob_client.mining.findings import Items, Request
 from bob_client.mining.judge import Judge
 from bob_client.query import Conjunction
 
@@ -17,23 +17,25 @@ _WORTH_EXTENDING = 0.01
 
 @dataclass
 class Lattice:
+    """The itemsets that may be frequent."""
+
     chances: dict[Items, float] = field(default_factory=dict)  # of all that may be frequent
     best_count: int = 0
     overflow: int | None = None  # the length at which the cap on candidates was passed
 
 
-def survey(judge: Judge, task: Task) -> Lattice:
+def survey(judge: Judge, request: Request) -> Lattice:
     """Required items are in every candidate, so only the *extra* items are searched."""
-    base = task.required | task.in_antecedent | task.in_consequent
-    barred = base | task.excluded | (task.not_in_antecedent & task.not_in_consequent)
-    singles = [(item,) for item in range(len(judge.knowledge.info.items)) if item not in barred]
-    lattice, allowance = Lattice(), task.max_candidates
+    base = request.required | request.in_antecedent | request.in_consequent
+    barred = base | request.excluded | (request.not_in_antecedent & request.not_in_consequent)
+    singles = [(item,) for item in range(len(judge.store.info.items)) if item not in barred]
+    lattice, allowance = Lattice(), request.max_candidates
     level: Sequence[Items] = [()] if base else singles
-    while level and (task.max_length is None or len(base) + len(level[0]) <= task.max_length):
-        promising = [extra for extra in level if _examine(judge, task, lattice, base, extra)]
+    while level and (request.max_length is None or len(base) + len(level[0]) <= request.max_length):
+        promising = [extra for extra in level if _examine(judge, request, lattice, base, extra)]
         if promising == [()]:
             level = singles
-        elif len(base) + len(level[0]) == task.max_length:
+        elif len(base) + len(level[0]) == request.max_length:
             break
         else:
             level = list(islice(_extensions(promising), allowance + 1))
@@ -45,20 +47,20 @@ def survey(judge: Judge, task: Task) -> Lattice:
 
 
 def _examine(
-    judge: Judge, task: Task, lattice: Lattice, base: frozenset[int], extra: Items
+    judge: Judge, request: Request, lattice: Lattice, base: frozenset[int], extra: Items
 ) -> bool:
     """Record a candidate, and say whether to extend it."""
     query = Conjunction(tuple(sorted(base.union(extra))) if base else extra)
     if not judge.has(query):
         return False
     if len(extra) <= 1:
-        count = judge.knowledge.belief(query).estimate.count
+        count = judge.store.posterior(query).estimate.count
         lattice.best_count = max(lattice.best_count, count)
-    chance = judge.at_least(query, task.min_count)
-    if chance <= task.doubt:
+    chance = judge.at_least(query, request.min_count)
+    if chance <= request.doubt:
         return False
     lattice.chances[query.present] = chance
-    return chance >= _WORTH_EXTENDING or not judge.knowledge.can_sharpen(query)
+    return chance >= _WORTH_EXTENDING or not judge.store.can_sharpen(query)
 
 
 def _extensions(level: Sequence[Items]) -> Iterator[Items]:

@@ -47,11 +47,15 @@ class Counted:
 
 @dataclass(frozen=True, kw_only=True)
 class Itemset(Counted):
+    """Items that often occur together."""
+
     items: tuple[str, ...]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Rule(Counted):
+    """Rows with the antecedent tend to hold the consequent. The count is of rows with both."""
+
     antecedent: tuple[str, ...]
     consequent: tuple[str, ...]
     antecedent_support: float

@@ -5,23 +5,27 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from bob_client.mining.findings import Items, Task
+from bob_client.mining.findings import Items, Request
 from bob_client.mining.judge import Judge
 from bob_client.query import Conjunction
 
 
 class Trial(NamedTuple):
+    """A possible rule, and the chance that it reaches the confidence threshold."""
+
     antecedent: Items
     consequent: Items
     itemset: Items
     chance: float
 
 
-def try_rules(judge: Judge, task: Task, itemset: Items) -> Iterator[Trial]:
+def try_rules(judge: Judge, request: Request, itemset: Items) -> Iterator[Trial]:
     """Moving an item to the consequent never raises confidence, so a failure ends its branch."""
-    assert task.min_confidence is not None
-    fixed = tuple(i for i in itemset if i in task.in_consequent or i in task.not_in_antecedent)
-    stuck = task.in_antecedent | task.not_in_consequent
+    assert request.min_confidence is not None
+    fixed = tuple(
+        i for i in itemset if i in request.in_consequent or i in request.not_in_antecedent
+    )
+    stuck = request.in_antecedent | request.not_in_consequent
     if stuck.intersection(fixed):
         return
     movable = [item for item in itemset if item not in stuck and item not in fixed]
@@ -35,9 +39,9 @@ def try_rules(judge: Judge, task: Task, itemset: Items) -> Iterator[Trial]:
             if not judge.has(Conjunction(antecedent)):
                 chance = 0.5  # Ask for the rest of the branch in the same pass.
             else:
-                chance = judge.confident(antecedent, itemset, task.min_confidence)
+                chance = judge.confident(antecedent, itemset, request.min_confidence)
             yield Trial(antecedent, tuple(sorted(consequent)), itemset, chance)
-            if chance <= task.doubt:
+            if chance <= request.doubt:
                 continue
         for index in range(first_movable, len(movable)):
             pending.append(((*consequent, movable[index]), index + 1))

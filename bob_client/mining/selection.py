@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import combinations
 
 from bob_client.info import Info, perturbation_caveat
-from bob_client.mining.findings import Findings, FoundRule, Task
+from bob_client.mining.findings import Findings, FoundRule, Request
 from bob_client.mining.metrics import describe_itemset, describe_rule
 from bob_client.mining.results import METRICS, MiningResult
 from bob_client.results import Cost
@@ -17,6 +17,8 @@ from qsim_core.errors import InputError
 
 @dataclass(frozen=True, kw_only=True)
 class Selection:
+    """Which findings to show, and in what order."""
+
     closed: bool
     maximal: bool
     drop_redundant: bool
@@ -31,7 +33,7 @@ class Selection:
             whole_number("--top", self.top, 1)
 
     def apply(
-        self, findings: Findings, task: Task, info: Info, cost: Cost, *, complete: bool
+        self, findings: Findings, request: Request, info: Info, cost: Cost, *, complete: bool
     ) -> MiningResult:
         kept = [
             found
@@ -48,7 +50,7 @@ class Selection:
         itemsets.sort(key=lambda itemset: (-itemset.count, len(itemset.items), itemset.items))
         rules = [describe_rule(found, info) for found in found_rules]
         rules.sort(key=lambda r: (-getattr(r, self.sort), -r.count, r.antecedent, r.consequent))
-        notes = list(self._why_empty(findings, task, len(kept), len(rules))) if complete else []
+        notes = list(self._why_empty(findings, request, len(kept), len(rules))) if complete else []
         notes += filter(None, [perturbation_caveat(info)])
         return MiningResult(
             itemsets=tuple(itemsets[: self.top]),
@@ -56,35 +58,37 @@ class Selection:
             itemsets_found=len(itemsets),
             rules_found=len(rules),
             rows=info.rows,
-            min_count=task.min_count,
+            min_count=request.min_count,
             min_confidence=self.min_confidence,
             complete=complete,
             notes=tuple(notes),
             cost=cost,
         )
 
-    def _why_empty(self, found: Findings, task: Task, itemsets: int, rules: int) -> Iterator[str]:
+    def _why_empty(
+        self, found: Findings, request: Request, itemsets: int, rules: int
+    ) -> Iterator[str]:
         lower = "lower --min-support or --min-count"
         shape = "--maximal" if self.maximal else "--closed"
         if not found.frequent:
             yield (
-                f"No itemset reaches {task.min_count:,} rows; the best of those tried has about "
+                f"No itemset reaches {request.min_count:,} rows; the best of those tried has about "
                 f"{found.best_count:,}. To see some, {lower}."
             )
         elif not found.itemsets:
             yield (
-                f"No itemset that reaches {task.min_count:,} rows fits the length and item "
+                f"No itemset that reaches {request.min_count:,} rows fits the length and item "
                 f"options; relax them, or {lower}."
             )
         elif not itemsets:
             yield f"{shape} removed all {len(found.itemsets):,} itemsets; leave it out."
-        elif rules or task.min_confidence is None:
+        elif rules or request.min_confidence is None:
             return
         elif found.rules:
             yield f"{shape} removed all {len(found.rules):,} rules; leave it out."
         elif found.best_confidence is None:
             yield (
-                f"No rule: no itemset of two or more items reaches {task.min_count:,} rows and "
+                f"No rule: no itemset of two or more items reaches {request.min_count:,} rows and "
                 f"fits the length and item options; {lower}, or relax those options."
             )
         else:

@@ -1,4 +1,4 @@
-"""The two ways in which a batch's turns reach Bob."""
+"""Bob's end of each channel: the two ways in which a batch's turns reach him."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ Exchange: TypeAlias = Callable[[wire.BobMessage, str], wire.AliceMessage]
 _PING_SECONDS = 1.0
 
 
-class Carrier(Protocol):
+class ChannelEnd(Protocol):
     """Making one starts the batch."""
 
     @property
@@ -36,7 +36,9 @@ class Carrier(Protocol):
     def finish(self) -> None: ...
 
 
-class StatevectorCarrier:
+class StatevectorChannelEnd:
+    """The states travel in the session's own messages."""
+
     def __init__(
         self, exchange: Exchange, start: wire.Start, table: SharedTable, coins: Coins
     ) -> None:
@@ -60,14 +62,16 @@ class StatevectorCarrier:
         """The states are Bob's own, and go with this object."""
 
 
-class SealedCarrier:
-    def __init__(self, exchange: Exchange, start: wire.Start, line: ChannelLink) -> None:
+class SealedEnd:
+    """The states stay at the sealed channel, and the turns pass through it."""
+
+    def __init__(self, exchange: Exchange, start: wire.Start, link: ChannelLink) -> None:
         self._exchange = exchange
-        self._line = line
+        self._link = link
         ticket = exchange(wire.BobMessage(start=start), "ticket").ticket
-        line.ask(channel_pb2.ChannelRequest(join=channel_pb2.Join(ticket=ticket)))
+        link.ask(channel_pb2.ChannelRequest(join=channel_pb2.Join(ticket=ticket)))
         self._pinged = time.monotonic()
-        self.lab = RemoteLab(line, start.lanes)
+        self.lab = RemoteLab(link, start.lanes)
 
     def first_turn(self) -> Turn:
         registers, note = self.lab.wait()
@@ -86,4 +90,4 @@ class SealedCarrier:
         return self.first_turn()
 
     def finish(self) -> None:
-        self._line.leave_job()
+        self._link.leave_job()

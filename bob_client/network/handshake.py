@@ -7,7 +7,7 @@ from qsim_core.data.columns import item_name
 from qsim_core.data.perturbation import Perturbation
 from qsim_core.errors import InputError, ProtocolError
 from qsim_core.proto.v1 import session_pb2 as wire
-from qsim_core.protocol.turns import SHAPES
+from qsim_core.protocol.variants import VARIANTS
 from qsim_core.wire.messages import VERSION
 from qsim_core.wire.tables import MAX_ADDRESS_QUBITS, MAX_WIDTH
 
@@ -18,7 +18,7 @@ def read_welcome(welcome: wire.Welcome) -> Info:
             f"Alice speaks protocol version {welcome.version} and this client speaks {VERSION}; "
             "install the same release of qppda on both sides"
         )
-    if welcome.protocol not in SHAPES:
+    if welcome.protocol not in VARIANTS:
         raise ProtocolError("Alice serves a protocol that this release lacks; upgrade qppda")
     if not (
         0 < welcome.rows <= 1 << MAX_ADDRESS_QUBITS

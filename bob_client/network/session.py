@@ -1,23 +1,41 @@
-"""A conversation with Alice that outlasts a lost link or a wait for lanes."""
+"""Bob's session with Alice. It carries batches, and outlasts a lost link or a wait for lanes."""
 
 from __future__ import annotations
 
 import logging
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
-from typing import TypeVar
+from typing import TypeAlias, TypeVar
 
 from bob_client.info import Info
-from bob_client.network.conversation import Conversation, OpenChannel, Traffic
+from bob_client.network.channels import ChannelEnd, SealedEnd, StatevectorChannelEnd
+from bob_client.network.handshake import read_welcome
+from bob_client.network.traffic import Traffic
 from bob_client.protocol.run import BobRun
-from qsim_core.errors import BusyError, PeerError, ProtocolError
-from qsim_core.protocol.turns import Shape
+from bob_client.protocol.watch import Allowance, Watch
+from qsim_core.errors import (
+    BusyError,
+    PeerError,
+    ProtocolError,
+    QppdaError,
+    RefusedError,
+    RegisterError,
+)
+from qsim_core.output.console import plain
+from qsim_core.proto.v1 import session_pb2 as wire
+from qsim_core.protocol.variants import VARIANTS, Shape
 from qsim_core.quantum.coins import Coins
-from qsim_core.quantum.lab import Lab
+from qsim_core.quantum.lab import Lab, Registers
+from qsim_core.sealed.link import ChannelLink
 from qsim_core.transport.link import Link
+from qsim_core.wire.messages import VERSION, as_error, parse
+from qsim_core.wire.tables import SharedTable
 
 Result = TypeVar("Result")
+Progress: TypeAlias = Callable[[float], None]  # is told how much more is done
+OpenChannel: TypeAlias = Callable[[Callable[[int], None]], ChannelLink]
 
 _FIRST_PAUSE_SECONDS = 0.25  # doubles with each retry
 _LONGEST_PAUSE_SECONDS = 30
@@ -27,8 +45,8 @@ _BUSY_PAUSE_SECONDS = 0.02
 _log = logging.getLogger("bob_client")
 
 
-class Line:
-    """The first connection is not retried: a wrong address should fail at once."""
+class Session:
+    """The first link is not retried: a wrong address should fail at once."""
 
     def __init__(
         self,
@@ -38,60 +56,129 @@ class Line:
         open_channel: OpenChannel | None = None,
     ) -> None:
         self.traffic = Traffic()
-        self._converse: Callable[[], Conversation] = lambda: Conversation(
-            open_link(), coins, self.traffic, open_channel
-        )
+        self._open_link = open_link
+        self._open_channel = open_channel
+        self._coins = coins  # for Bob's measurements
         self._retries = retries
+        self._link: Link | None = None
+        self._channel_link: ChannelLink | None = None
         self._is_closed = False
-        self._conversation = self._converse()
-        self.info = self._conversation.info
+        self.info = self._connect()
 
     def refresh(self) -> Info:
-        """Ask what is left of the budget, which other connections spend too."""
+        """Ask what is left of the budget, which other sessions spend too."""
         if self.info.budget is not None:
-            self.info = replace(self.info, spent_runs=self._persist(Conversation.spent_runs))
+            question = wire.BobMessage(account=wire.Account())
+            answer = self._retry(lambda: self._exchange(question, "account"))
+            self.info = replace(self.info, spent_runs=answer.account.spent_runs)
         return self.info
 
-    def play(
+    def run_batch(
         self,
         lanes: int,
         control_qubits: int,
         make_run: Callable[[Lab, Shape], BobRun[Result]],
-        progress: Callable[[float], None] | None = None,
+        *,
+        progress: Progress | None = None,
         coins: Coins | None = None,
+        false_alarm: float | None = None,
     ) -> Result:
-        """Run one batch. If it is cut short, all of it is run again, with fresh secrets.
+        """If the batch is cut short, all of it is run again, with fresh secrets.
 
-        Given `coins`, its measurements do not depend on what this line has played before.
+        `progress` is told of each loop, as its share of the runs. Given `coins`, measurements do
+        not depend on earlier batches. Given the chance of a `false_alarm`, Alice's tests are
+        held to the rate that she declared.
         """
-        furthest = 0.0
+        self._coins = coins or self._coins
+        start = wire.Start(lanes=lanes, control_qubits=control_qubits)
+        furthest = 0
 
-        def attempt(conversation: Conversation) -> Result:
-            done = 0.0
-            conversation.coins = coins or conversation.coins
+        def make_watched_run(lab: Lab, shape: Shape) -> BobRun[Result]:
+            nonlocal false_alarm
+            run = make_run(lab, shape)
+            if false_alarm is not None:
+                false_alarm /= 2  # All tries together stay within it.
+                declared = self.info.test_probability
+                allowance = Allowance.of(declared, lanes, shape.loops + 1, false_alarm)
+                run.on_repeat = Watch(allowance).note
+            return run
 
-            def advance(more: float) -> None:
-                nonlocal done, furthest
-                done += more
-                if progress is not None and done > furthest:
-                    more, furthest = done - furthest, done
-                    progress(more)
+        def reach(loop: int) -> None:
+            nonlocal furthest
+            if progress is not None and furthest < loop <= 1 << control_qubits:
+                more, furthest = loop - furthest, loop
+                progress(lanes * more / (1 << control_qubits))
 
-            return conversation.play(lanes, control_qubits, make_run, advance)
-
-        return self._persist(attempt)
+        return self._retry(lambda: self._take_turns(start, make_watched_run, reach))
 
     def close(self) -> None:
         self._is_closed = True
-        self._conversation.close()
+        self._say_goodbye()
 
-    def _persist(self, action: Callable[[Conversation], Result]) -> Result:
+    def _take_turns(
+        self,
+        start: wire.Start,
+        make_run: Callable[[Lab, Shape], BobRun[Result]],
+        reach: Callable[[int], None],
+    ) -> Result:
+        info, traffic = self.info, self.traffic
+        shape = VARIANTS[info.protocol].shape(
+            start.control_qubits, info.address_qubits, info.data_qubits
+        )
+        runs_before = traffic.runs
+        try:
+            channel = self._start(start)
+            traffic.runs += start.lanes
+            play = make_run(channel.lab, shape).play()
+            next(play)
+            turn = channel.first_turn()
+            while True:
+                reach(turn.loop)
+                traffic.qubits_sent += _qubits(turn.registers)
+                registers = play.send(turn)
+                traffic.qubits_sent += _qubits(registers)
+                turn = channel.answer(registers)
+        except StopIteration as stop:
+            channel.finish()
+            result: Result = stop.value
+            return result
+        except RegisterError as error:
+            self._hang_up()
+            raise ProtocolError(f"the registers are unusable: {error}") from None
+        except BusyError:
+            if traffic.runs > runs_before:
+                self._hang_up()
+                raise ProtocolError("Alice asked for a wait in the middle of a run") from None
+            raise
+        except BaseException:
+            self._hang_up()  # A batch that was cut short cannot be taken up again.
+            raise
+
+    def _start(self, start: wire.Start) -> ChannelEnd:
+        if self._open_channel is None:
+            if self.info.channel is not None:
+                raise RefusedError(
+                    "Alice serves only through a sealed channel, whose host sees your queries; "
+                    f"if you trust it, pass --channel {plain(self.info.channel[:300])}"
+                )
+            return StatevectorChannelEnd(self._exchange, start, self._table, self._coins)
+        if self.info.channel is None:
+            raise RefusedError(
+                "Alice uses no sealed channel, so a modified Alice could see which rows your "
+                "queries match; if you accept that, leave out --channel"
+            )
+        # Found out after the start, a dead link would count as his hang-up.
+        if self._channel_link is None or not self._channel_link.still_answers():
+            self._channel_link = self._open_channel(self.traffic.count_trip)
+        return SealedEnd(self._exchange, start, self._channel_link)
+
+    def _retry(self, action: Callable[[], Result]) -> Result:
         failures, busy_since = 0, None
         while True:
             try:
-                if not self._conversation.is_open and not self._is_closed:
+                if self._link is None and not self._is_closed:
                     self._reconnect()
-                return action(self._conversation)
+                return action()
             except BusyError as busy:
                 if busy_since is None:
                     _log.warning("Waiting for lanes that other jobs of this client hold.")
@@ -104,16 +191,56 @@ class Line:
                     raise
                 if not failures:
                     _log.warning("Trying again (--retries %d) after: %s", self._retries, error)
-                self._conversation.hang_up()
+                self._hang_up()
                 time.sleep(min(_FIRST_PAUSE_SECONDS * 2**failures, _LONGEST_PAUSE_SECONDS))
                 failures += 1
 
+    def _connect(self) -> Info:
+        self._link, self._table = self._open_link(), SharedTable()
+        try:
+            hello = wire.BobMessage(hello=wire.Hello(version=VERSION))
+            info = read_welcome(self._exchange(hello, "welcome").welcome)
+            self._table.expect(info.address_qubits, info.data_qubits)
+        except BaseException:
+            self._hang_up()
+            raise
+        return info
+
     def _reconnect(self) -> None:
-        conversation = self._converse()
-        info = conversation.info
+        info = self._connect()
         if (info.data_id, info.protocol) != (self.info.data_id, self.info.protocol):
-            conversation.close()
+            self._say_goodbye()
             raise ProtocolError(
                 "Alice is back with other data or another protocol; start the job again"
             )
-        self._conversation, self.info = conversation, conversation.info
+        self.info = info
+
+    def _say_goodbye(self) -> None:
+        with suppress(QppdaError):
+            self._exchange(wire.BobMessage(goodbye=wire.Goodbye()), "goodbye")
+        self._hang_up()
+
+    def _hang_up(self) -> None:
+        links = self._channel_link, self._link
+        self._channel_link = self._link = None
+        for link in links:
+            if link is not None:
+                link.close()
+
+    def _exchange(self, message: wire.BobMessage, expected: str) -> wire.AliceMessage:
+        if self._link is None:
+            raise PeerError("the connection is closed; connect again")
+        sent = message.SerializeToString()
+        received = self._link.exchange(sent)
+        self.traffic.count_trip(len(sent) + len(received))
+        answer = parse(wire.AliceMessage, received)
+        kind = answer.WhichOneof("body")
+        if kind == "failure":
+            raise as_error(answer.failure, "Alice")
+        if kind != expected:
+            raise ProtocolError("Alice answered out of turn; check that she runs the same release")
+        return answer
+
+
+def _qubits(registers: Registers) -> int:
+    return sum([register.width * register.lanes.count for register in registers])

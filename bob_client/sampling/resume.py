@@ -12,10 +12,12 @@ import json
 import os
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
+from bob_client.estimation.samples import FinishedRun
 from bob_client.info import Info
 from bob_client.query import Conjunction
+from bob_client.sampling.batch import Finished
 from qsim_core.errors import InputError
 
 _FORMAT = "qppda-resume"
@@ -23,14 +25,9 @@ _VERSION = 1
 _HIGHEST_PRECISION = 20
 
 
-class Finished(NamedTuple):
-    """One batch: each run's query and two outcomes."""
-
-    precision: int
-    runs: list[tuple[Conjunction, float, float]]
-
-
 class ResumeFile:
+    """Holds samples of one table only, which its first line names."""
+
     def __init__(self, path: str | os.PathLike[str], info: Info) -> None:
         self.path = Path(path)
         self._info = info
@@ -48,12 +45,12 @@ class ResumeFile:
             os.truncate(self.path, len(content) - len(lines[-1]))  # a line that a crash cut short
         except OSError as error:
             raise self._unusable(error) from None
-        return batches
+        return [batch for batch in batches if batch]
 
     def append(self, batch: Finished) -> None:
-        runs = [[*query, first, second] for query, first, second in batch.runs]
+        runs = [[*query, *run.outcomes] for query, run in batch]
         try:
-            self._write({"precision": batch.precision, "runs": runs})
+            self._write({"precision": batch[0][1].precision, "runs": runs})
         except OSError as error:
             raise self._unusable(error) from None
 
@@ -88,12 +85,12 @@ class ResumeFile:
                 if not (0 <= first < 1 << precision and 0 <= second < 1 << precision):
                     raise ValueError
                 query = Conjunction(_numbers(present, items), _numbers(absent, items))
-                runs.append((query, first, second))
+                runs.append((query, FinishedRun(precision, (first, second))))
         except (ValueError, TypeError, KeyError, RecursionError):
             raise InputError(
                 f"{self.path}, line {number} is damaged; delete that line to keep the others"
             ) from None
-        return Finished(precision, runs)
+        return runs
 
     def _unusable(self, error: OSError) -> InputError:
         return InputError(f"cannot use {self.path} ({error.strerror}); choose another --resume")

@@ -4,44 +4,41 @@ from __future__ import annotations
 
 import logging
 import math
-from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING, TypeVar
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bob_client.info import Info
-from bob_client.network.session import Line
+from bob_client.network.session import Progress, Session
 from bob_client.protocol.decoys import Decoys
-from bob_client.protocol.run import BobRun
 from bob_client.protocol.traps import draw_traps
 from bob_client.protocol.watch import false_alarm_shares
 from bob_client.query import Conjunction
-from bob_client.sampling.batch import Batch, Order, watched
+from bob_client.sampling.batch import Batch, Finished
 from qsim_core.errors import RefusedError
-from qsim_core.protocol.turns import Shape
 from qsim_core.quantum.bits import word_count
 from qsim_core.quantum.coins import Coins
-from qsim_core.quantum.lab import Lab
 from qsim_core.sim.forms.form import MAX_STATE_BYTES
 
 if TYPE_CHECKING:
-    from bob_client.sampling.workers import Crew
+    from bob_client.sampling.workers import Workers
 
-Result = TypeVar("Result")
 
 _MOST_LANES = 1 << 14
 _MOST_STRATEGY_ENTRIES = 1 << 25
 _LEAST_SHARED_LANES = 64  # A smaller batch is nearly all round trips.
 
 
-class Runner:
+class Sampler:
+    """Holds what the jobs of one connection share: its session, workers, coins and decoys."""
+
     def __init__(
-        self, line: Line, coins: Coins, traps: float = 0.0, crew: Crew | None = None
+        self, session: Session, coins: Coins, traps: float = 0.0, workers: Workers | None = None
     ) -> None:
-        self._crew = crew
-        self.line = line
-        self.traffic = line.traffic
+        self._workers = workers
+        self.session = session
         self.coins = coins
         self.decoys = Decoys(len(self.info.items), coins)
         self._trap_rate = traps
@@ -50,16 +47,16 @@ class Runner:
 
     @property
     def info(self) -> Info:
-        return self.line.info
+        return self.session.info
 
     def sample(
         self,
         conjunctions: Sequence[Conjunction],
         precision: int,
         noise: int,
-        progress: Callable[[float], None] | None = None,
+        progress: Progress | None = None,
         shifted: NDArray[np.bool_] | None = None,
-    ) -> Iterator[Batch]:
+    ) -> Iterator[Finished]:
         """One run for each entry. `shifted` says of each whether to shift its read-out."""
         qubits = precision + noise
         if qubits > self.info.max_precision:
@@ -70,64 +67,56 @@ class Runner:
         functions = [(query, *self.decoys.of(query, noise)) for query in conjunctions]
         width, start = self._width(len(functions)), 0
 
-        def orders() -> Iterator[Order]:
+        def batches() -> Iterator[Batch]:
             """Up to the end of the budget, counting batches that Alice has not yet charged."""
             nonlocal start
             left = None
             while start < len(functions) and left != 0:
-                if (now := self.line.refresh().runs_left) is not None:
+                if (now := self.session.refresh().runs_left) is not None:
                     left = now if left is None else min(left, now)
                 # With none left, let Alice refuse.
                 most = self._lanes_that_fit(functions, start, qubits, min(width, left or width))
                 runs, traps = self._runs_and_traps(len(functions) - start, most, left)
-                order = Order(
-                    start,
+                batch = Batch(
                     runs,
                     traps,
                     functions[start : start + max(1, runs)],
                     None if shifted is None else shifted[start : start + runs],
                     precision,
                     noise,
-                    next(self._false_alarms),
+                    self.next_false_alarm(),
                     self.coins.spawn(),
                 )
                 start += runs
                 left = None if left is None else max(0, left - runs - traps)
-                yield order
+                yield batch
 
         while start < len(functions):
-            if self._crew is None or len(functions) - start <= width:
-                batches: Iterator[Batch] = (order.play(self.line, progress) for order in orders())
+            if self._workers is None or len(functions) - start <= width:
+                finished: Iterator[Finished] = (b.run(self.session, progress) for b in batches())
             else:
                 at_once = max(1, self.info.max_lanes // width)
-                batches = self._crew.play(orders(), at_once, self.line, progress)
-            yield from (batch for batch in batches if len(batch.outcomes))
+                finished = self._workers.run(batches(), at_once, self.session, progress)
+            yield from filter(None, finished)
 
-    def play(
-        self,
-        lanes: int,
-        control_qubits: int,
-        make_run: Callable[[Lab, Shape], BobRun[Result]],
-        progress: Callable[[float], None] | None = None,
-    ) -> Result:
-        """Run one batch, with limits on Alice's tests."""
-        make_run = watched(make_run, self.line, next(self._false_alarms))
-        return self.line.play(lanes, control_qubits, make_run, progress, self.coins.spawn())
+    def next_false_alarm(self) -> float:
+        """A batch's share of the chance of wrongly accusing Alice of too many tests."""
+        return next(self._false_alarms)
 
     def close(self) -> None:
         try:
-            if self._crew is not None:
-                self._crew.close()
+            if self._workers is not None:
+                self._workers.close()
         finally:
-            self.line.close()
+            self.session.close()
 
     def _width(self, runs: int) -> int:
-        """The most lanes in a batch. Seeded samples depend on it, so then no crew changes it."""
+        """The most lanes in a batch. Seeded samples depend on it, so workers then leave it."""
         most = min(self.info.max_lanes, _MOST_LANES)
-        if self._crew is None or self.coins.is_seeded:
+        if self._workers is None or self.coins.is_seeded:
             return most
-        share = math.ceil(runs / (1 - self._trap_rate) / self._crew.size)
-        allowed = max(1, self.info.max_lanes // self._crew.size)
+        share = math.ceil(runs / (1 - self._trap_rate) / self._workers.size)
+        allowed = max(1, self.info.max_lanes // self._workers.size)
         return min(most, allowed, max(share, _LEAST_SHARED_LANES))
 
     def _runs_and_traps(self, waiting: int, most: int, left: int | None) -> tuple[int, int]:

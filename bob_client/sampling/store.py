@@ -1,4 +1,4 @@
-"""All that a job has learnt from runs, and the passes by which it learns more.
+"""All samples of a job, and the passes by which it gets more.
 
 *Information* is the sum of T² over a query's runs. The variance of a count c among M addresses
 is about 1.5 c (M - c) / information, so many coarse runs can stand in for a few fine ones.
@@ -8,18 +8,20 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from bob_client.estimation.likelihood import Posterior
-from bob_client.estimation.posterior import Belief, Estimate
-from bob_client.protocol.counting import SHIFT
+from bob_client.estimation.posterior import Posterior
+from bob_client.estimation.samples import Samples
+from bob_client.network.session import Progress
 from bob_client.query import Conjunction
 from bob_client.sampling import passes
-from bob_client.sampling.resume import Finished, ResumeFile
-from bob_client.sampling.sampler import Runner
+from bob_client.sampling.batch import Finished
+from bob_client.sampling.resume import ResumeFile
+from bob_client.sampling.sampler import Sampler
 from bob_client.settings import DEFAULT_EFFORT, DEFAULT_TOP_PRECISION, MAX_NOISE, whole_number
 from qsim_core.errors import InputError, RefusedError
 
@@ -37,7 +39,7 @@ class Status(NamedTuple):
     total_runs: int
 
 
-class Knowledge:
+class SampleStore:
     """A job that decides only from this resumes by itself: known samples are never asked again.
 
     `precision` is the finest that a pass may use. `effort` caps one query's information, in runs
@@ -46,7 +48,7 @@ class Knowledge:
 
     def __init__(
         self,
-        runner: Runner,
+        sampler: Sampler,
         *,
         noise: int,
         precision: int | None = None,
@@ -54,15 +56,13 @@ class Knowledge:
         resume: str | os.PathLike[str] | None = None,
         progress: Callable[[Status], None] | None = None,
     ) -> None:
-        self._runner = runner
-        self.info = runner.info
+        self._sampler = sampler
+        self.info = sampler.info
         self._noise = whole_number("noise", noise, 0, MAX_NOISE)
         self.top_precision = self._choose_top_precision(precision)
         self._most_information = whole_number("effort", effort, 1) << 2 * self.top_precision
         self._progress = progress
-        self._posteriors: dict[Conjunction, Posterior] = {}
-        self._information: dict[Conjunction, int] = {}
-        self._beliefs: dict[Conjunction, Belief] = {}
+        self._samples: dict[Conjunction, Samples] = {}
         self._history: list[Finished] = []
         self._total_runs = 0
         self._file = None if resume is None else ResumeFile(resume, self.info)
@@ -70,39 +70,50 @@ class Knowledge:
             self._absorb(batch)
 
     def knows(self, query: Conjunction) -> bool:
-        return query in self._posteriors
+        return query in self._samples
 
-    def belief(self, query: Conjunction) -> Belief:
+    def samples(self, query: Conjunction) -> Samples:
         """For a query that it `knows`."""
-        belief = self._beliefs.get(query)
-        if belief is None:
-            posterior = self._posteriors[query]
-            estimate = Estimate(posterior.estimate, *posterior.interval)
-            belief = self._beliefs[query] = Belief.of_cells(estimate, *posterior.cells())
-        return belief
+        return self._samples[query]
+
+    def posterior(self, query: Conjunction) -> Posterior:
+        return self._samples[query].posterior()
 
     def error(self, query: Conjunction) -> float:
         """The standard error that the query's information should give."""
-        return math.sqrt(self._spread(query) / self._information[query])
+        return math.sqrt(self._spread(query) / self._samples[query].information)
 
     def can_sharpen(self, query: Conjunction) -> bool:
-        return self._information[query] < self._most_information
+        return self._samples[query].information < self._most_information
+
+    def collect(
+        self,
+        queries: Sequence[Conjunction],
+        precision: int,
+        progress: Progress | None = None,
+        shifted: NDArray[np.bool_] | None = None,
+    ) -> None:
+        """One run for each entry. Finished batches are kept even if a later one fails."""
+        for batch in self._sampler.sample(queries, precision, self._noise, progress, shifted):
+            self._absorb(batch)
+            if self._file is not None:
+                self._file.append(batch)
 
     def screen(self, queries: Iterable[Conjunction], precision: int, stage: str) -> None:
         """A first, cheap look at each query that is still unknown."""
         unknown = dict.fromkeys(query for query in queries if not self.knows(query))
         precision = min(precision, self.top_precision)
         each = passes.first_look_runs(len(unknown), precision, self.info)
-        self._run(dict.fromkeys(unknown, each), precision, stage)
+        self._run_pass(dict.fromkeys(unknown, each), precision, stage)
 
     def look_again(self, queries: Iterable[Conjunction], precision: int, stage: str) -> bool:
         """More cheap runs for those known queries that have had few. False if there are none."""
         precision = min(precision, self.top_precision)
         few = min(_FEW_RUNS << 2 * precision, self._most_information)
-        rough = [query for query in queries if self._information[query] < few]
+        rough = [query for query in queries if self._samples[query].information < few]
         if rough:
             each = passes.first_look_runs(len(rough), precision, self.info)
-            self._run(dict.fromkeys(rough, each), precision, stage)
+            self._run_pass(dict.fromkeys(rough, each), precision, stage)
         return bool(rough)
 
     def sharpen(self, errors: Mapping[Conjunction, float], stage: str) -> bool:
@@ -113,25 +124,23 @@ class Knowledge:
         missing = {}
         for query, error in errors.items():
             if self.can_sharpen(query):
-                have = self._information[query]
+                have = self._samples[query].information
                 wanted = max(self._spread(query) / error**2, _LEAST_GROWTH * have)
                 missing[query] = min(wanted, self._most_information) - have
         if not missing:
             return False
         precision, runs = passes.plan(list(missing.values()), self.top_precision, self.info)
         affordable = {
-            query: min(
-                times, -((self._information[query] - self._most_information) >> 2 * precision)
-            )
+            query: min(times, self._runs_left(query, precision))
             for query, times in zip(missing, runs, strict=True)
             if times
         }
-        self._run(affordable, precision, stage)
+        self._run_pass(affordable, precision, stage)
         return True
 
     def prefer_decoys(self, items: Iterable[int] | None) -> None:
         """Draw decoys from the items that real queries now use; None for all."""
-        self._runner.decoys.draw_from(items)
+        self._sampler.decoys.draw_from(items)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         if os.path.lexists(path):
@@ -141,19 +150,24 @@ class Knowledge:
         for batch in self._history:
             file.append(batch)
 
+    def _runs_left(self, query: Conjunction, precision: int) -> int:
+        """Until the query's effort is spent."""
+        left = self._most_information - self._samples[query].information
+        return math.ceil(left / (1 << 2 * precision))
+
     def _spread(self, query: Conjunction) -> float:
         addresses = 1 << self.info.address_qubits
-        count = min(max(self.belief(query).estimate.count, 0.5), addresses - 0.5)
+        count = min(max(self.posterior(query).estimate.count, 0.5), addresses - 0.5)
         return 1.5 * count * (addresses - count)
 
     def _is_to_shift(self, query: Conjunction, precision: int) -> bool:
         """Not near no rows or all rows: there the plain read-out is certain, and so the best."""
         if not self.knows(query):
             return False
-        share = self.belief(query).estimate.count / (1 << self.info.address_qubits)
+        share = self.posterior(query).estimate.count / (1 << self.info.address_qubits)
         return math.asin(math.sqrt(min(share, 1 - share))) * (1 << precision) > math.pi / 2
 
-    def _run(self, runs: Mapping[Conjunction, int], precision: int, stage: str) -> None:
+    def _run_pass(self, runs: Mapping[Conjunction, int], precision: int, stage: str) -> None:
         queries = [query for query, times in runs.items() for _ in range(times)]
         done = 0.0
 
@@ -166,25 +180,15 @@ class Knowledge:
 
         before = self._total_runs
         shifted = np.repeat([self._is_to_shift(q, precision) for q in runs], list(runs.values()))
-        batches = self._runner.sample(queries, precision, self._noise, advance, shifted)
-        for start, outcomes, _ in batches:
-            shifts = SHIFT * shifted[start : start + len(outcomes), None]
-            pairs = enumerate((outcomes + shifts).tolist(), start)
-            batch = Finished(precision, [(queries[place], s1, s2) for place, (s1, s2) in pairs])
-            self._absorb(batch)
-            if self._file is not None:
-                self._file.append(batch)
+        self.collect(queries, precision, advance, shifted)
 
     def _absorb(self, batch: Finished) -> None:
         self._history.append(batch)
-        self._total_runs += len(batch.runs)
-        for query, *outcomes in batch.runs:
-            posterior = self._posteriors.get(query)
-            posterior = posterior or Posterior(self.info.rows, self.info.address_qubits)
-            posterior.add(batch.precision, outcomes)
-            self._information[query] = self._information.get(query, 0) + 4**batch.precision
-            self._posteriors[query] = posterior
-            self._beliefs.pop(query, None)
+        self._total_runs += len(batch)
+        for query, run in batch:
+            if query not in self._samples:
+                self._samples[query] = Samples(self.info.rows)
+            self._samples[query].add(run)
 
     def _choose_top_precision(self, asked: int | None) -> int:
         allowed = self.info.max_precision - self._noise

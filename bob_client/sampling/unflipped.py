@@ -1,4 +1,4 @@
-"""A job's knowledge of the original table, when Alice serves a flipped one."""
+"""What a job's samples say of the original table, when Alice serves a flipped one."""
 
 from __future__ import annotations
 
@@ -7,28 +7,28 @@ from collections.abc import Iterable, Mapping
 from typing import TypeAlias
 
 from bob_client.estimation.flips import Unflipped, flip_rate, sub_queries, unflip, weight
-from bob_client.estimation.posterior import Belief
+from bob_client.estimation.posterior import Posterior
 from bob_client.query import Conjunction
-from bob_client.sampling.store import Knowledge
+from bob_client.sampling.store import SampleStore
 
 # Counting error below this share of the flips' own adds under 10% to the total.
 _SMALL_BESIDE_FLIPS = 0.45
 
 
-class UnflippedKnowledge:
-    """Has the methods of `Knowledge`, with each query standing for all of its sub-queries."""
+class UnflippedStore:
+    """Has the methods of `SampleStore`, with each query standing for all of its sub-queries."""
 
-    def __init__(self, flipped: Knowledge) -> None:
+    def __init__(self, flipped: SampleStore) -> None:
         self.info = flipped.info
         self.prefer_decoys = flipped.prefer_decoys
         self._flipped = flipped
         self._rate = flip_rate(flipped.info)
-        self._known: dict[Conjunction, tuple[Unflipped, Belief]] = {}
+        self._known: dict[Conjunction, tuple[Unflipped, Posterior]] = {}
 
     def knows(self, query: Conjunction) -> bool:
         return query in self._known or all(map(self._flipped.knows, sub_queries(query)))
 
-    def belief(self, query: Conjunction) -> Belief:
+    def posterior(self, query: Conjunction) -> Posterior:
         return self._correct(query)[1]
 
     def error(self, query: Conjunction) -> float:
@@ -62,18 +62,18 @@ class UnflippedKnowledge:
     def _floor(self, query: Conjunction) -> float:
         return _SMALL_BESIDE_FLIPS * self._correct(query)[0].flip_error
 
-    def _correct(self, query: Conjunction) -> tuple[Unflipped, Belief]:
+    def _correct(self, query: Conjunction) -> tuple[Unflipped, Posterior]:
         if query not in self._known:
             rows = self.info.rows
             found = unflip(
-                query, lambda part: self._flipped.belief(part).estimate, rows, self._rate
+                query, lambda part: self._flipped.posterior(part).estimate, rows, self._rate
             )
-            self._known[query] = found, found.belief(rows)
+            self._known[query] = found, found.posterior(rows)
         return self._known[query]
 
 
-AnyKnowledge: TypeAlias = Knowledge | UnflippedKnowledge
+AnyStore: TypeAlias = SampleStore | UnflippedStore
 
 
-def of_original_table(knowledge: Knowledge) -> AnyKnowledge:
-    return UnflippedKnowledge(knowledge) if flip_rate(knowledge.info) else knowledge
+def of_original_table(store: SampleStore) -> AnyStore:
+    return UnflippedStore(store) if flip_rate(store.info) else store

@@ -8,14 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from bob_client.counting.job import CostMeter, Progress
+from bob_client.network.session import Progress
+from bob_client.network.traffic import CostMeter
 from bob_client.protocol.counting import patterns_of
 from bob_client.protocol.search import GroverRun, WalkRun
 from bob_client.query import Conjunction, Query
 from bob_client.results import Cost
-from bob_client.sampling.sampler import Runner
+from bob_client.sampling.sampler import Sampler
 from qsim_core.errors import InputError, RefusedError
-from qsim_core.protocol.turns import Shape
+from qsim_core.protocol.variants import VARIANTS, Shape
 from qsim_core.quantum.lab import Lab
 
 _QUICK_PRECISION = 3  # enough when matches are common
@@ -28,6 +29,8 @@ _WIDEST_WALK = 17
 
 @dataclass(frozen=True)
 class SearchResult:
+    """Whether some row holds all of `items` and none of `without`."""
+
     items: tuple[str, ...]
     without: tuple[str, ...]
     found: bool
@@ -63,7 +66,7 @@ def _mean_cosine(angles: Any, loops: int) -> Any:
 
 
 def search(
-    runner: Runner,
+    sampler: Sampler,
     query: Query,
     conjunction: Conjunction,
     method: str,
@@ -71,10 +74,10 @@ def search(
     progress: Progress | None,
 ) -> SearchResult:
     """`progress` is called with increments that add up to at most 1."""
-    meter, info = CostMeter(runner), runner.info
+    meter, info = CostMeter(sampler.session.traffic), sampler.info
     if method not in ("grover", "walk"):
         raise InputError(f"the method is {method!r}; give grover or walk")
-    if info.protocol == "hardened":
+    if not VARIANTS[info.protocol].hands_over_address:
         raise RefusedError(
             "search needs the address register, which Alice keeps in the hardened protocol; "
             "use `bob count`, where an interval above 0 means that a row matches"
@@ -93,7 +96,7 @@ def search(
         stages.insert(0, (method, _QUICK_PRECISION, min(_QUICK_RUNS, stages[0][2])))
     whole = sum(1 << qubits for _, qubits, _ in stages)
     for name, qubits, count in stages:
-        if _try(runner, conjunction, name, qubits, count, (1 << qubits) / count / whole, progress):
+        if _try(sampler, conjunction, name, qubits, count, (1 << qubits) / count / whole, progress):
             return SearchResult(query.items, query.without, True, 0.0, True, name, meter.read())
     error = miss**runs
     return SearchResult(
@@ -112,7 +115,7 @@ def _walk_stage(qubits: int, max_precision: int) -> tuple[str, int, int]:
 
 
 def _try(
-    runner: Runner,
+    sampler: Sampler,
     conjunction: Conjunction,
     method: str,
     precision: int,
@@ -122,12 +125,19 @@ def _try(
 ) -> bool:
     def make_run(lab: Lab, shape: Shape) -> GroverRun:
         kind, lanes = WalkRun if method == "walk" else GroverRun, lab.lanes.total
-        steps = runner.coins.below(shape.loops, lanes)
+        steps = sampler.coins.below(shape.loops, lanes)
         return kind(lab, shape, patterns_of([[conjunction]] * lanes, shape), steps)
 
     advance = None if progress is None else lambda done: progress(done * weight)
-    most = runner.info.max_lanes
+    most = sampler.info.max_lanes
     for start in range(0, runs, most):
-        if runner.play(min(most, runs - start), precision, make_run, advance):
+        if sampler.session.run_batch(
+            min(most, runs - start),
+            precision,
+            make_run,
+            progress=advance,
+            coins=sampler.coins.spawn(),
+            false_alarm=sampler.next_false_alarm(),
+        ):
             return True
     return False

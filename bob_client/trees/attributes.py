@@ -13,6 +13,8 @@ from qsim_core.errors import InputError
 
 
 class Attribute(NamedTuple):
+    """What a node may ask about, with the query for each answer."""
+
     name: str
     values: Mapping[str, Conjunction]
 

@@ -1,6 +1,6 @@
 """ID3's choices at one node, made from uncertain counts.
 
-Each choice is made on many tables drawn from the beliefs. Its doubt is the share of those tables
+Each choice is made on many tables drawn from the posteriors. Its doubt is the share of those tables
 on which ID3 would choose otherwise. Arrays have the draws on their last axis.
 """
 
@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bob_client.query import Conjunction
-from bob_client.sampling.store import Knowledge
+from bob_client.sampling.store import SampleStore
 from bob_client.trees.settings import TreeLimits
 
 Numbers = NDArray[np.float64]
@@ -34,9 +34,11 @@ class Decision(NamedTuple):
     unsure: Sequence[Conjunction]
 
 
-class Judge:
-    def __init__(self, knowledge: Knowledge, limits: TreeLimits) -> None:
-        self._knowledge = knowledge
+class Chooser:
+    """Makes the choices from the samples so far."""
+
+    def __init__(self, store: SampleStore, limits: TreeLimits) -> None:
+        self._store = store
         self._limits = limits
         self._draws = max(math.ceil(2 / limits.doubt), _FEWEST_DRAWS)
         # Evenly spaced, then shuffled: no tail is missed or doubled by luck.
@@ -80,7 +82,7 @@ class Judge:
 
     def is_zero(self, query: Conjunction) -> bool:
         """So surely that the query's refinements need no runs."""
-        return self._knowledge.belief(query).at_least(1) < self._limits.doubt
+        return self._store.posterior(query).at_least(1) < self._limits.doubt
 
     def _gain(self, counts: Numbers, rows: int) -> Numbers:
         """The gain among the rows that have a value, times their share; -2 if forbidden."""
@@ -93,11 +95,11 @@ class Judge:
     def _draw(self, queries: Sequence[Conjunction], generator: np.random.Generator) -> Numbers:
         """As [query, draw]; a single draw if every count is certain."""
         counts = []
-        for belief in map(self._knowledge.belief, queries):
-            low, high = belief.bounds(self._quantiles[0])
+        for posterior in map(self._store.posterior, queries):
+            low, high = posterior.bounds(self._quantiles[0])
             row = np.array([float(low)])
             if low < high:
-                row = np.floor(np.interp(self._quantiles, belief.below, belief.edges))
+                row = np.floor(np.interp(self._quantiles, posterior.below, posterior.edges))
                 generator.shuffle(row)
             counts.append(row)
         return np.stack(np.broadcast_arrays(*counts))
@@ -111,9 +113,9 @@ class Judge:
         return Decision(choice, True, [q for q in queries if self._inexact(q) > allowance])
 
     def _inexact(self, query: Conjunction) -> float:
-        belief = self._knowledge.belief(query)
-        count = belief.estimate.count
-        return 1 - belief.at_least(count) + belief.at_least(count + 1)
+        posterior = self._store.posterior(query)
+        count = posterior.estimate.count
+        return 1 - posterior.at_least(count) + posterior.at_least(count + 1)
 
 
 def _generator() -> np.random.Generator:

@@ -4,27 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from bob_client.trees.model import Node, Tree
+from bob_client.trees.node import Node
 from qsim_core.output.console import plain
 
 _NOTHING = "nothing was counted"
 
 
-def as_text(tree: Tree) -> str:
-    title = tree.target + ("" if tree.complete else " (incomplete)")
-    if tree.root is None:
+def as_text(title: str, root: Node | None) -> str:
+    if root is None:
         return plain(f"{title}: {_NOTHING}")
     lines = [
-        f"{title}: {_summary(tree.root)}; row counts are estimates",
-        *_branch_lines(tree.root, ""),
+        f"{title}: {_summary(root)}; row counts are estimates",
+        *_branch_lines(root, ""),
     ]
     return "\n".join(map(plain, lines))
 
 
-def as_dot(tree: Tree) -> str:
-    title = tree.target + ("" if tree.complete else " (incomplete)")
+def as_dot(title: str, root: Node | None) -> str:
     lines = ["digraph tree {", f"  label={_quoted(title)}; labelloc=t;"]
-    nodes = [] if tree.root is None else list(tree.root.walk())
+    nodes = [] if root is None else list(root.walk())
     numbers = {id(node): number for number, node in enumerate(nodes)}
     for number, node in enumerate(nodes):
         label = _quoted(node.attribute or node.label, _rows(node), *_marks(node))

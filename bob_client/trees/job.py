@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from bob_client.counting.job import CostMeter
-from bob_client.sampling.sampler import Runner
+from bob_client.network.traffic import CostMeter
+from bob_client.sampling.sampler import Sampler
 from bob_client.sampling.stopping import keeping
-from bob_client.sampling.store import Knowledge
+from bob_client.sampling.store import SampleStore
 from bob_client.trees.attributes import target_and_attributes
 from bob_client.trees.growing import Grower
 from bob_client.trees.model import Tree
@@ -15,23 +15,23 @@ from bob_client.trees.settings import TreeLimits
 
 
 def grow_tree(
-    runner: Runner, target: str, limits: TreeLimits, open_knowledge: Callable[[], Knowledge]
+    sampler: Sampler, target: str, limits: TreeLimits, open_store: Callable[[], SampleStore]
 ) -> Tree:
-    meter = CostMeter(runner)
-    classes, attributes = target_and_attributes(runner.info, target)
-    knowledge = open_knowledge()
-    knowledge.prefer_decoys(None)
-    grower = Grower(knowledge, classes, attributes, limits)
+    meter = CostMeter(sampler.session.traffic)
+    classes, attributes = target_and_attributes(sampler.info, target)
+    store = open_store()
+    store.prefer_decoys(None)
+    grower = Grower(store, classes, attributes, limits)
 
     def result(complete: bool) -> Tree:
         return Tree(
             target=classes.name,
-            baskets=not runner.info.columns,
+            baskets=not sampler.info.columns,
             root=grower.result(),
             complete=complete,
             cost=meter.read(),
         )
 
-    with keeping(lambda: result(False), knowledge.save):
+    with keeping(lambda: result(False), store.save):
         grower.grow()
     return result(True)

@@ -6,12 +6,14 @@ import json
 import math
 import os
 import unicodedata
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field, fields
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any, TypeVar
 
 from bob_client.results import Cost
+from bob_client.trees.drawing import as_dot, as_text
+from bob_client.trees.node import Node
 from qsim_core.data.bins import find_bin
 from qsim_core.data.columns import MISSING
 from qsim_core.errors import InputError
@@ -24,23 +26,6 @@ _FORMAT = "qppda-tree"
 _VERSION = 1
 _MAX_BYTES = 64 << 20
 _TRUTHS = {YES: YES, "y": YES, "true": YES, "t": YES, NO: NO, "n": NO, "false": NO, "f": NO, "": NO}
-
-
-@dataclass(frozen=True)
-class Node:
-    """`label` is the commonest class, and `counts` estimates each. A leaf has no `attribute`."""
-
-    label: str
-    counts: Mapping[str, int]
-    attribute: str | None = None
-    branches: Mapping[str, Node] = field(default_factory=dict)
-    borderline: bool = False
-    unfinished: bool = False
-
-    def walk(self) -> Iterator[Node]:
-        yield self
-        for child in self.branches.values():
-            yield from child.walk()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,14 +73,13 @@ class Tree:
         }
 
     def to_text(self) -> str:
-        from bob_client.trees.drawing import as_text
-
-        return as_text(self)
+        return as_text(self._title(), self.root)
 
     def to_dot(self) -> str:
-        from bob_client.trees.drawing import as_dot
+        return as_dot(self._title(), self.root)
 
-        return as_dot(self)
+    def _title(self) -> str:
+        return self.target + ("" if self.complete else " (incomplete)")
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> Tree:

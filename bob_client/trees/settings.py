@@ -14,6 +14,8 @@ _LEAST_DOUBT = 1e-5  # Weighing a doubt d takes 2 / d draws of every count.
 
 @dataclass(frozen=True)
 class TreeLimits:
+    """When to stop splitting, as `bob tree` is told."""
+
     max_depth: int | None
     min_leaf: int
     min_entropy: float

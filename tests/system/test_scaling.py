@@ -161,7 +161,7 @@ def test_workers_share_the_lanes_and_the_budget_over_tls_and_the_channel(
 
 def test_a_worker_refuses_another_alice(start_alice, shop, item):
     with connect(start_alice(shop, "--max-lanes", 2).address, workers=2) as bob:
-        bob._runner.line.info = replace(bob.info(), data_id="another")
+        bob._sampler.session.info = replace(bob.info(), data_id="another")
         with pytest.raises(ProtocolError, match="other data"):
             bob.count(item, runs=2, precision=2)
 

@@ -6,34 +6,36 @@ from collections.abc import Iterator
 from itertools import chain, islice
 
 from bob_client.mining.consistency import reconcile
-from bob_client.mining.findings import Findings, FoundItemset, FoundRule, Items, Task
+from bob_client.mining.findings import Findings, FoundItemset, FoundRule, Items, Request
 from bob_client.mining.judge import Judge
 from bob_client.mining.lattice import subsets
 from bob_client.mining.rules import Trial, try_rules
 from bob_client.query import Conjunction
 
 
-class Reading:
+class Analysis:
     """Making one puts its questions to the judge, who notes the runs that they still need."""
 
-    def __init__(self, judge: Judge, task: Task, chances: dict[Items, float]) -> None:
+    def __init__(self, judge: Judge, request: Request, chances: dict[Items, float]) -> None:
         self._judge = judge
-        self._task = task
+        self._request = request
         self._chances = chances
-        self._listed = [items for items in chances if len(items) >= task.min_length]
+        self._listed = [items for items in chances if len(items) >= request.min_length]
         self._trials = []
         self._best_confidence: float | None = None
-        if task.min_confidence is not None:
-            self._trials = list(islice(self._possible_rules(), task.max_rules + 1))
-        self.has_too_many_rules = len(self._trials) > task.max_rules
-        del self._trials[task.max_rules :]
+        if request.min_confidence is not None:
+            self._trials = list(islice(self._possible_rules(), request.max_rules + 1))
+        self.has_too_many_rules = len(self._trials) > request.max_rules
+        del self._trials[request.max_rules :]
         self._steps = [
             (subset, items, extra)
             for items in chances
             for subset, extra in subsets(items)
             if subset in chances
         ]
-        self._same = [judge.same_rows(*step) if task.find_closed else 0.0 for step in self._steps]
+        self._same = [
+            judge.same_rows(*step) if request.find_closed else 0.0 for step in self._steps
+        ]
         sides = chain.from_iterable(trial[:2] for trial in self._trials)
         self._shown = [i for i in sorted({*self._listed, *sides}) if judge.has(Conjunction(i))]
         for items in self._shown:
@@ -41,7 +43,7 @@ class Reading:
                 judge.report(items)
 
     def findings(self, best_count: int) -> Findings:
-        judge, chances, sure = self._judge, self._chances, 1 - self._task.doubt
+        judge, chances, sure = self._judge, self._chances, 1 - self._request.doubt
         known = {*self._shown, *chances}
         trials = [t for t in self._trials if t.antecedent in known and t.consequent in known]
         nested = [(subset, items) for items in known for subset, _ in subsets(items)]
@@ -49,8 +51,8 @@ class Reading:
         steps = list(zip(self._steps, self._same, strict=True))
         equal = {subset: items for (subset, items, _), same in steps if same >= sure}
         estimates = reconcile(
-            {items: judge.knowledge.belief(Conjunction(items)).estimate for items in known},
-            {items: self._task.min_count for items in chances if chances[items] >= sure},
+            {items: judge.store.posterior(Conjunction(items)).estimate for items in known},
+            {items: self._request.min_count for items in chances if chances[items] >= sure},
             [pair for pair in nested if pair[0] in known],
             equal,
         )
@@ -80,13 +82,13 @@ class Reading:
         return Findings(itemsets, rules, len(chances), best_count, self._best_confidence)
 
     def _possible_rules(self) -> Iterator[Trial]:
-        knowledge = self._judge.knowledge
+        store = self._judge.store
         for itemset in self._listed:
-            for trial in try_rules(self._judge, self._task, itemset):
+            for trial in try_rules(self._judge, self._request, itemset):
                 antecedent = Conjunction(trial.antecedent)
-                if knowledge.knows(antecedent):
-                    joint = knowledge.belief(Conjunction(itemset)).estimate.count
-                    share = joint / max(joint, knowledge.belief(antecedent).estimate.count, 1)
+                if store.knows(antecedent):
+                    joint = store.posterior(Conjunction(itemset)).estimate.count
+                    share = joint / max(joint, store.posterior(antecedent).estimate.count, 1)
                     self._best_confidence = max(share, self._best_confidence or 0.0)
-                if trial.chance > self._task.doubt:
+                if trial.chance > self._request.doubt:
                     yield trial

@@ -1,0 +1,82 @@
+"""The finished runs of one query, and the count that they point to."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bob_client.estimation.likelihood import log_likelihood
+from bob_client.estimation.posterior import Estimate, Posterior
+from qsim_core.protocol.variants import address_width
+
+# The interval spans the counts whose log-likelihood is within this of the best. A central
+# posterior interval covers 95% only on average over the true counts, and 82% at the worst one.
+_INTERVAL_DROP = 3.2
+
+
+class FinishedRun(NamedTuple):
+    """Each copy's outcome, with any shift added, and its flag g if the protocol has one."""
+
+    precision: int
+    outcomes: Sequence[float]
+    flags: Sequence[bool] = ()
+
+
+class Samples:
+    """What the runs of one query say about its count, an integer from 0 to `rows`.
+
+    Only the outcomes are stored, so a miner can hold very many of these. `information` is the
+    sum of T² over the runs.
+    """
+
+    def __init__(self, rows: int, runs: Iterable[FinishedRun] = ()) -> None:
+        self.runs: list[FinishedRun] = []
+        self.information = 0
+        self._rows = rows
+        self._addresses = 1 << address_width(rows)
+        self._tally: Counter[tuple[int, float]] = Counter()
+        self._estimate: Estimate | None = None
+        self._posterior: Posterior | None = None
+        for run in runs:
+            self.add(run)
+
+    def add(self, run: FinishedRun) -> None:
+        """Precisions and shifts may be mixed."""
+        self.runs.append(run)
+        self.information += 4**run.precision
+        for outcome in run.outcomes:
+            self._tally[run.precision, min(outcome, (1 << run.precision) - outcome)] += 1
+        self._estimate = self._posterior = None
+
+    def shares(self) -> tuple[float, ...]:
+        """Each outcome as a share of the real rows; with padding, one can exceed 1."""
+        scale = self._addresses / self._rows
+        return tuple(
+            scale * (1 + math.cos(math.tau * outcome / (1 << run.precision))) / 2
+            for run in self.runs
+            for outcome in run.outcomes
+        )
+
+    def estimate(self) -> Estimate:
+        """The count of maximum likelihood, in its 95% confidence interval."""
+        if self._estimate is None:
+            grid, scores = log_likelihood(self._rows, self._addresses, self._tally)
+            best = scores.argmax()
+            (likely,) = (scores >= scores[best] - _INTERVAL_DROP).nonzero()
+            low, high = grid.edges[likely[0]], grid.edges[likely[-1] + 1] - 1
+            self._estimate = Estimate(int(grid.counts[best]), int(low), int(high))
+        return self._estimate
+
+    def posterior(self) -> Posterior:
+        """Assumes that all counts were equally likely beforehand."""
+        if self._posterior is None:
+            grid, scores = log_likelihood(self._rows, self._addresses, self._tally)
+            weights = np.exp(scores - scores.max()) * grid.sizes
+            self._posterior = Posterior.of_cells(
+                self.estimate(), grid.edges, weights / weights.sum()
+            )
+        return self._posterior

@@ -1,0 +1,23 @@
+"""One node of a tree."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Node:
+    """`label` is the commonest class, and `counts` estimates each. A leaf has no `attribute`."""
+
+    label: str
+    counts: Mapping[str, int]
+    attribute: str | None = None
+    branches: Mapping[str, Node] = field(default_factory=dict)
+    borderline: bool = False
+    unfinished: bool = False
+
+    def walk(self) -> Iterator[Node]:
+        yield self
+        for child in self.branches.values():
+            yield from child.walk()
