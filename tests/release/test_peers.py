@@ -1,0 +1,102 @@
+"""The release's own Bob, Alice and channel, taken from git, work with today's over gRPC."""
+
+import json
+import os
+import subprocess
+import sys
+import zipfile
+from contextlib import ExitStack
+from functools import cache
+
+import pytest
+
+from tests.conftest import ROOT
+from tests.release import peer
+from tools.public_surface import PACKAGES, daemon
+
+COMMIT = "266b44b"
+
+
+@pytest.fixture(scope="module")
+def release(tmp_path_factory):
+    """`release("name", *arguments)` calls a function of peer.py under the release."""
+    folder = tmp_path_factory.mktemp("release")
+    archive = folder / "release.zip"
+    try:
+        git = ["git", "archive", "--output", archive, COMMIT, *PACKAGES]
+        subprocess.run(git, cwd=ROOT, check=True, capture_output=True)
+    except (FileNotFoundError, subprocess.CalledProcessError):
+        pytest.skip(f"needs git, and commit {COMMIT} in the history: try git fetch --unshallow")
+    with zipfile.ZipFile(archive) as files:
+        files.extractall(folder)
+    with subprocess.Popen(
+        [sys.executable, "-P", peer.__file__],
+        env={**os.environ, "PYTHONPATH": str(folder)},
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        text=True,
+    ) as process:
+
+        def call(*words):
+            print(json.dumps(words), file=process.stdin, flush=True)
+            answer = json.loads(process.stdout.readline())
+            assert "error" not in answer, answer["error"]
+            return answer["result"]
+
+        try:
+            assert call("source").startswith(str(folder))
+            yield call
+        finally:
+            process.kill()
+
+
+@pytest.fixture(scope="module")
+def addresses(release, tmp_path_factory):
+    """`addresses(age, protocol, channel's age)` gives an Alice's address and her channel's."""
+    data = tmp_path_factory.mktemp("peers") / "shop.basket"
+    data.write_text("\n".join(map(",".join, peer.BASKETS)))
+
+    @cache
+    def start_channel(age):
+        if age == "old":
+            return release("start_channel")
+        return stack.enter_context(daemon("qppda", "channel"))
+
+    @cache
+    def start(age, protocol, channel_age):
+        channel = channel_age and start_channel(channel_age)
+        if age == "old":
+            return release("start_alice", protocol, channel), channel
+        flags = f"--seed 1 --protocol {protocol} --test-probability {peer.TEST_PROBABILITY}".split()
+        flags += ["--channel", channel] if channel else []
+        return stack.enter_context(daemon("alice_server", "serve", str(data), *flags)), channel
+
+    with ExitStack() as stack:
+        yield start
+
+
+@pytest.mark.parametrize("protocol", ["paper", "hardened"])
+@pytest.mark.parametrize(
+    ("bob", "alice", "channel"),
+    [
+        ("old", "new", None),
+        ("new", "old", None),
+        ("old", "new", "old"),
+        ("old", "new", "new"),
+        ("new", "old", "old"),
+        ("new", "old", "new"),
+        ("old", "old", "new"),
+        ("new", "new", "old"),
+    ],
+)
+def test_counts_are_exact(release, addresses, bob, alice, channel, protocol):
+    where = addresses(alice, protocol, channel)
+    found = release("jobs", *where) if bob == "old" else peer.jobs(*where)
+    assert found == {"protocol": protocol, "counts": [8, 8]}
+
+
+@pytest.mark.parametrize(("bob", "alice"), [("old", "new"), ("new", "old")])
+def test_both_searches_answer_rightly(release, addresses, bob, alice):
+    address, _ = addresses(alice, "paper", None)
+    found = release("searches", address) if bob == "old" else peer.searches(address)
+    assert found == [True, False, True, False]
