@@ -11,7 +11,7 @@ from typing import Self
 from numpy.random import SeedSequence
 
 from bob_client.attacks.attack import Attack
-from bob_client.attacks.live import AttackResult, attack_alice
+from bob_client.attacks.job import AttackResult, attack_alice
 from bob_client.counting.job import count_queries
 from bob_client.info import Info, perturbation_caveat
 from bob_client.mining.findings import Request

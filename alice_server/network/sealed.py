@@ -56,7 +56,7 @@ class SealedBatches:
     def withdraw(self) -> None:
         """Give up a batch that was opened and will not start."""
         if self._link is not None:
-            self._link.leave_job()
+            self._link.leave_batch()
 
     def start(
         self, lab: RemoteLab, play: AlicePlay[Turn], recheck: Callable[[], None], end: _End

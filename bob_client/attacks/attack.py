@@ -6,7 +6,7 @@ from typing import ClassVar, NamedTuple
 
 from bob_client.protocol.run import BobRun
 from qsim_core.protocol.turns import Turn
-from qsim_core.protocol.variants import Shape, Variant
+from qsim_core.protocol.variants import Shape
 from qsim_core.quantum import bits
 from qsim_core.quantum.bits import Flags, Words
 from qsim_core.quantum.coins import Coins
@@ -48,11 +48,6 @@ class Attack(BobRun[None]):
         super().__init__(lab, shape)
         self.coins = coins
         self.readings: list[Reading] = []
-
-    @classmethod
-    def why_no_move(cls, variant: Variant) -> str:
-        """Why that protocol leaves this attack nothing to try, or "" if it can be tried."""
-        return "" if variant.hands_over_address else cls.no_move_when_hardened
 
     def address_for(self, loop: int, copy: int) -> int:
         return (2 * loop + copy) % (1 << self.shape.address)

@@ -13,7 +13,7 @@ from bob_client.results import Cost
 from bob_client.sampling.sampler import Sampler
 from bob_client.settings import choose_precision, whole_number
 from qsim_core.errors import CheatingError, InputError
-from qsim_core.protocol.variants import VARIANTS, Shape
+from qsim_core.protocol.variants import VARIANTS, Shape, Variant
 from qsim_core.quantum import bits
 from qsim_core.quantum.lab import Lab
 
@@ -44,6 +44,11 @@ def find_attack(attack: str | type[Attack]) -> type[Attack]:
     return ATTACKS[attack]
 
 
+def why_no_move(attack: type[Attack], variant: Variant) -> str:
+    """Why that protocol leaves the attack nothing to try, or "" if it can be tried."""
+    return "" if variant.hands_over_address else attack.no_move_when_hardened
+
+
 def as_baskets(words: Iterable[int], items: Sequence[str]) -> tuple[tuple[str, ...], ...]:
     """The distinct words that are marked as real rows, by name."""
     real_row = 1 << len(items)
@@ -59,8 +64,8 @@ def attack_alice(
 ) -> AttackResult:
     """One run at a time, until all are done or she catches him."""
     kind, meter = find_attack(attack), CostMeter(sampler.session.traffic)
-    if not VARIANTS[sampler.info.protocol].hands_over_address and kind.no_move_when_hardened:
-        return AttackResult((), 0, None, meter.read(), kind.no_move_when_hardened)
+    if reason := why_no_move(kind, VARIANTS[sampler.info.protocol]):
+        return AttackResult((), 0, None, meter.read(), reason)
     precision = choose_precision(precision, 0, sampler.info.max_precision)
     played: list[Attack] = []
 

@@ -30,7 +30,7 @@ def attack(name: str, runs: int, precision: int | None, server: Server, as_json:
 
     `qppda attack --list` explains each NAME.
     """
-    from bob_client.attacks.live import find_attack
+    from bob_client.attacks.job import find_attack
 
     kind = find_attack(name)
     with server.connect() as alice:

@@ -90,4 +90,4 @@ class SealedEnd:
         return self.first_turn()
 
     def finish(self) -> None:
-        self._link.leave_job()
+        self._link.leave_batch()

@@ -7,9 +7,9 @@ from qsim_core.data.columns import item_name
 from qsim_core.data.perturbation import Perturbation
 from qsim_core.errors import InputError, ProtocolError
 from qsim_core.proto.v1 import session_pb2 as wire
+from qsim_core.protocol.table_limits import MAX_ADDRESS_QUBITS, MAX_WIDTH
 from qsim_core.protocol.variants import VARIANTS
 from qsim_core.wire.messages import VERSION
-from qsim_core.wire.tables import MAX_ADDRESS_QUBITS, MAX_WIDTH
 
 
 def read_welcome(welcome: wire.Welcome) -> Info:

@@ -20,7 +20,7 @@ from bob_client.sampling.batch import Batch, Finished
 from qsim_core.errors import RefusedError
 from qsim_core.quantum.bits import word_count
 from qsim_core.quantum.coins import Coins
-from qsim_core.sim.forms.form import MAX_STATE_BYTES
+from qsim_core.sim.limits import MAX_STATE_BYTES
 
 if TYPE_CHECKING:
     from bob_client.sampling.workers import Workers

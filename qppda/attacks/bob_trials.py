@@ -16,7 +16,7 @@ from alice_server.protocol.database import build_table
 from alice_server.protocol.run import AliceRun, checked_test_probability
 from alice_server.protocol.variants import overriding, run_class
 from bob_client.attacks.attack import Attack
-from bob_client.attacks.live import as_baskets, find_attack
+from bob_client.attacks.job import as_baskets, find_attack, why_no_move
 from bob_client.settings import DEFAULT_PRECISION, whole_number
 from qppda.attacks.intervals import Measured, mean, proportion
 from qppda.attacks.simulation import Simulation
@@ -28,7 +28,7 @@ from qsim_core.quantum.bits import Flags, Indices
 from qsim_core.quantum.coins import Coins
 from qsim_core.quantum.lanes import Lanes
 from qsim_core.quantum.table import Table
-from qsim_core.sim.forms.form import MAX_STATE_BYTES
+from qsim_core.sim.limits import MAX_STATE_BYTES
 
 _EXAMPLES = 5
 _HIGHEST_PRECISION = 14
@@ -119,7 +119,7 @@ def run_attack(
     checked_test_probability(test_probability)
     coins = Coins(None if seed is None else whole_number("seed", seed, 0))
     alice = run_class(protocol)
-    if no_move := kind.why_no_move(alice.variant):
+    if no_move := why_no_move(kind, alice.variant):
         idle = AttackReport.of([RunRecord(False, 0, 0, 0, 0, 0, 0, ())] * runs, dataset.items)
         return replace(idle, no_move=no_move)
     table = build_table(dataset, coins.spawn())

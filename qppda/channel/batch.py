@@ -20,7 +20,7 @@ from qsim_core.proto.v1 import channel_pb2 as wire
 from qsim_core.proto.v1.session_pb2 import AliceMessage
 from qsim_core.quantum.table import Table
 from qsim_core.sealed.remote_lab import MAX_OPERATIONS
-from qsim_core.sim.forms.form import MAX_BATCH_BYTES, check_size
+from qsim_core.sim.limits import MAX_BATCH_BYTES, check_size
 from qsim_core.sim.world import Contents, World
 from qsim_core.transport.settings import TransportLimits
 from qsim_core.wire.arrays import write_lanes

@@ -16,8 +16,8 @@ from qsim_core.quantum.lab import Qubit, Register, Registers
 from qsim_core.quantum.lanes import Lanes
 from qsim_core.quantum.predicates import Patterns, Predicate
 from qsim_core.quantum.table import Table
-from qsim_core.sim.forms.form import check_size
 from qsim_core.sim.holdings import common_lanes
+from qsim_core.sim.limits import check_size
 from qsim_core.sim.parts.terms import term_bytes
 from qsim_core.sim.simulator import Simulator
 from qsim_core.sim.world import Contents, World

@@ -7,17 +7,12 @@ from enum import IntEnum
 from typing import NamedTuple, TypeAlias, TypeVar
 
 from qsim_core.errors import ProtocolError
-from qsim_core.protocol.variants import VARIANTS
-from qsim_core.protocol.variants import Shape as Shape
 from qsim_core.quantum.lab import Register, Registers
 from qsim_core.quantum.lanes import Lanes
 
 COPIES = (0, 1)
 
 Result = TypeVar("Result")
-
-
-SHAPES = {name: variant.shape for name, variant in VARIANTS.items()}
 
 
 class Step(IntEnum):

@@ -58,7 +58,7 @@ class ChannelLink:
             return False
         return True
 
-    def leave_job(self) -> None:
+    def leave_batch(self) -> None:
         """Let the channel free the states. A lost link does that too."""
         with suppress(QppdaError):
             self.ask(wire.ChannelRequest(join=wire.Join()))

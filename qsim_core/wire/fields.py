@@ -10,7 +10,7 @@ from typing import Any
 from google.protobuf.message import DecodeError
 
 from qsim_core.errors import ProtocolError
-from qsim_core.wire.tables import MAX_WIDTH
+from qsim_core.protocol.table_limits import MAX_WIDTH
 
 MAX_FIELDS = 1 << 16
 _UNCOUNTED_BYTES = 1 << 19

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from qsim_core.proto.v1 import state_pb2
+from qsim_core.protocol.table_limits import MAX_WIDTH
 from qsim_core.quantum.lab import Register
 from qsim_core.quantum.lanes import Lanes
 from qsim_core.sim.forms.classes import ClassForm
@@ -21,7 +22,7 @@ from qsim_core.wire.arrays import check, read_lanes, write_lanes
 from qsim_core.wire.classes import read_classes, write_classes
 from qsim_core.wire.rows import read_rows, write_rows
 from qsim_core.wire.sparse import read_sparse, write_sparse
-from qsim_core.wire.tables import MAX_WIDTH, SharedTable
+from qsim_core.wire.tables import SharedTable
 from qsim_core.wire.walk import read_walk, write_walk
 
 MAX_FACTORS = 64

@@ -5,12 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from qsim_core.proto.v1 import state_pb2
+from qsim_core.protocol.table_limits import MAX_ADDRESS_QUBITS, MAX_WIDTH
 from qsim_core.quantum import bits
 from qsim_core.quantum.table import DenseTable, SparseTable, Table
 from qsim_core.wire.arrays import check, read_array
 
-MAX_ADDRESS_QUBITS = 26
-MAX_WIDTH = 1 << 20
 _FEW_ROWS = 1 << 12
 
 

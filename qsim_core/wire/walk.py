@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from qsim_core.proto.v1 import state_pb2
+from qsim_core.protocol.table_limits import MAX_ADDRESS_QUBITS
 from qsim_core.quantum.lanes import Lanes
 from qsim_core.quantum.table import Table
 from qsim_core.sim.forms.walk import Loaded, WalkForm
 from qsim_core.sim.limits import check_size
 from qsim_core.sim.parts.terms import term_bytes
 from qsim_core.wire.arrays import check, check_norms, read_amplitudes, read_words
-from qsim_core.wire.tables import MAX_ADDRESS_QUBITS
 
 
 def write_walk(form: WalkForm, old: WalkForm | None, message: state_pb2.WalkState) -> None:

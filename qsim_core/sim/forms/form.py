@@ -12,18 +12,8 @@ from qsim_core.quantum.bits import Amplitudes, Words
 from qsim_core.quantum.lanes import Lanes
 from qsim_core.quantum.predicates import Predicate
 from qsim_core.quantum.table import Table
-from qsim_core.sim.limits import MAX_BATCH_BYTES, MAX_STATE_BYTES, check_size
 from qsim_core.sim.parts.terms import Terms
 from qsim_core.sim.scope import Dice, Scope, Site
-
-__all__ = [
-    "MAX_BATCH_BYTES",
-    "MAX_STATE_BYTES",
-    "Form",
-    "UnstructuredError",
-    "check_size",
-    "require_structure",
-]
 
 
 class UnstructuredError(Exception):

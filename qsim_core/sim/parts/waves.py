@@ -8,6 +8,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import NDArray
 
+from qsim_core.errors import StateTooLargeError
 from qsim_core.quantum import bits
 from qsim_core.quantum.bits import Indices, Words
 from qsim_core.quantum.table import Table
@@ -92,7 +93,11 @@ class Wave(NamedTuple):
             turn, strengths, right = np.linalg.svd(mixing @ right, full_matrices=False)
             kept = strengths > 1e-13
             left, right = (basis @ turn * strengths).T[kept], right[kept]
-            check_size(len(left), MAX_RANK)
+            if len(left) > MAX_RANK:
+                raise StateTooLargeError(
+                    "the two copies are more entangled than the simulator can follow on a table "
+                    "of this size; use a smaller table or a lower precision"
+                )
         return self._replace(left=left, right=right)
 
     def marginal(self) -> Reals:

@@ -9,7 +9,7 @@ from alice_server.protocol.database import build_table
 from alice_server.protocol.hardened import HardenedRun
 from alice_server.protocol.run import AliceRun
 from bob_client import connect
-from qppda.attacks.bench import Bench
+from qppda.attacks.simulation import Simulation
 from qsim_core.protocol.turns import Step
 from qsim_core.quantum.coins import Coins
 from tests.uniformity import has_rate, is_uniform
@@ -28,7 +28,7 @@ def row_numbers(words):
 
 def start(kind, test_probability=0.25):
     table = build_table(numbered(4), Coins(1))
-    return kind(Bench(LANES, Coins(2)).alice_lab, table, 2, test_probability, Coins(3))
+    return kind(Simulation(LANES, Coins(2)).alice_lab, table, 2, test_probability, Coins(3))
 
 
 def test_the_same_address_gives_each_lane_a_row_of_its_own():

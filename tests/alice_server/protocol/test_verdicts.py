@@ -9,10 +9,11 @@ from alice_server.protocol.database import build_table
 from alice_server.protocol.hardened import HardenedRun, RowChallenge
 from alice_server.protocol.run import AliceRun
 from bob_client import Attack
-from qppda.attacks.bench import Bench
+from qppda.attacks.simulation import Simulation
 from qsim_core.errors import CheatingError
 from qsim_core.protocol.challenge_state import ChallengeState
-from qsim_core.protocol.turns import COPIES, Shape, Step
+from qsim_core.protocol.turns import COPIES, Step
+from qsim_core.protocol.variants import Shape
 from qsim_core.quantum.coins import Coins
 from tests.uniformity import has_rate
 
@@ -43,7 +44,7 @@ def failures(lab, challenge, step, spoiled, tamper):
 
 @pytest.fixture
 def lab():
-    return Bench(LANES, Coins(1)).alice_lab
+    return Simulation(LANES, Coins(1)).alice_lab
 
 
 @pytest.fixture
@@ -119,10 +120,10 @@ def play(kind, test_probability, spoils, mask):
         def flag(self, turn):
             return *self.oracle(turn), *self.lab.allocate(1, lanes=turn.data.lanes)
 
-    bench = Bench(20, Coins(1))
+    simulation = Simulation(20, Coins(1))
     table = build_table(Dataset.from_baskets([["a"], ["b"]]), Coins(2))
-    alice = kind(bench.alice_lab, table, 2, test_probability, Coins(3))
-    bench.play(alice.play(), Scribbler(bench.bob_lab, alice.shape, Coins(4)).play())
+    alice = kind(simulation.alice_lab, table, 2, test_probability, Coins(3))
+    simulation.play(alice.play(), Scribbler(simulation.bob_lab, alice.shape, Coins(4)).play())
 
 
 @pytest.mark.parametrize("repeat", [False, True], ids=["before", "after"])

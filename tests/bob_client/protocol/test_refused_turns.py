@@ -7,13 +7,14 @@ from bob_client.protocol.counting import CountingRun, patterns_of
 from bob_client.protocol.noise import draw_strategy
 from bob_client.protocol.watch import Allowance
 from bob_client.query import Conjunction
-from qppda.attacks.bench import Bench
+from qppda.attacks.simulation import Simulation
 from qsim_core.errors import ProtocolError
-from qsim_core.protocol.turns import SHAPES, Step, Turn
+from qsim_core.protocol.turns import Step, Turn
+from qsim_core.protocol.variants import HARDENED
 from qsim_core.quantum.coins import Coins
 from qsim_core.quantum.lanes import Lanes
 
-SHAPE = SHAPES["hardened"](2, 2, 3)
+SHAPE = HARDENED.shape(2, 2, 3)
 DUE = [(0, False), (1, False), (0, True), (1, True)]  # a tested round's copies and "Repeat"s
 FAULTS = {
     "step": lambda lab, turn: turn._replace(step=Step.FLAG),
@@ -35,7 +36,7 @@ FAULTS = {
 def test_a_turn_that_is_not_due_is_refused(fault):
     """Each extra turn would be one more free look at the query."""
     for good_turns in range(len(DUE)):
-        lab = Bench(2, Coins(1)).bob_lab
+        lab = Simulation(2, Coins(1)).bob_lab
         patterns = patterns_of([[Conjunction((0,))]] * 2, SHAPE)
         bob = CountingRun(lab, SHAPE, patterns, draw_strategy(2, 0, 2, Coins(2))).play()
         turns = [Turn(Step.ORACLE, 1, copy, lab.allocate(1, 3), repeat) for copy, repeat in DUE]

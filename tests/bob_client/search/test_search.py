@@ -12,7 +12,7 @@ from bob_client.protocol.counting import patterns_of
 from bob_client.protocol.search import GroverRun, WalkRun
 from bob_client.query import Conjunction
 from bob_client.search.job import miss_probability
-from qppda.attacks.bench import Bench
+from qppda.attacks.simulation import Simulation
 from qsim_core.errors import InputError
 from qsim_core.quantum.coins import Coins
 from qsim_core.sim.forms.walk import WalkForm
@@ -41,19 +41,22 @@ def test_a_match_is_found_and_a_lack_of_one_is_not(method, rows, needles):
 def flags_after(kind, steps, table, monkeypatch):
     """Each lane's flag on the first copy, the run's y, and that copy's form before it is read."""
     lanes = len(steps)
-    bench = Bench(lanes, Coins(1))
-    alice = AliceRun(bench.alice_lab, table, 3, 0.1, Coins(2))
+    simulation = Simulation(lanes, Coins(1))
+    alice = AliceRun(simulation.alice_lab, table, 3, 0.1, Coins(2))
     bob = kind(
-        bench.bob_lab, alice.shape, patterns_of([[Conjunction((1,))]] * lanes, alice.shape), steps
+        simulation.bob_lab,
+        alice.shape,
+        patterns_of([[Conjunction((1,))]] * lanes, alice.shape),
+        steps,
     )
     forms = []
 
     def finish(first, second):
-        forms.extend(type(factor.form) for factor in bench.world.factors.values())
+        forms.extend(type(factor.form) for factor in simulation.world.factors.values())
         return bob.lab.measure(first[-1])[0][:, 0]
 
     monkeypatch.setattr(bob, "finish", finish)
-    return bench.play(alice.play(), bob.play()), forms
+    return simulation.play(alice.play(), bob.play()), forms
 
 
 def walk_success(marked, qubits, steps):
@@ -80,13 +83,15 @@ def test_the_chance_of_a_hit_follows_the_theory(kind, monkeypatch):
 
 def test_the_walk_form_agrees_with_the_sparse_form(monkeypatch):
     def final_terms():
-        bench = Bench(4, Coins(1))
-        alice = AliceRun(bench.alice_lab, build_table(haystack(7, 2), Coins(3)), 2, 0, Coins(2))
+        simulation = Simulation(4, Coins(1))
+        alice = AliceRun(
+            simulation.alice_lab, build_table(haystack(7, 2), Coins(3)), 2, 0, Coins(2)
+        )
         patterns = patterns_of([[Conjunction((1,))]] * 4, alice.shape)
-        bob = WalkRun(bench.bob_lab, alice.shape, patterns, np.arange(4))
+        bob = WalkRun(simulation.bob_lab, alice.shape, patterns, np.arange(4))
         bob.finish = lambda *copies: None
-        bench.play(alice.play(), bob.play())
-        form = next(iter(bench.world.factors.values())).form.to_sparse()
+        simulation.play(alice.play(), bob.play())
+        form = next(iter(simulation.world.factors.values())).form.to_sparse()
         keys = np.hstack([form.lane[:, None], *(form.values[s] for s in sorted(form.values))])
         return dict(zip(map(tuple, keys.tolist()), form.amplitudes.tolist(), strict=True))
 

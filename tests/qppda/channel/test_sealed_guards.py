@@ -22,7 +22,7 @@ from qsim_core.quantum.coins import Coins
 from qsim_core.quantum.lanes import Lanes
 from qsim_core.sealed.link import ChannelLink
 from qsim_core.sealed.remote_lab import MAX_OPERATIONS, RemoteLab
-from qsim_core.sim.forms import form
+from qsim_core.sim import limits
 from qsim_core.transport.address import Address
 from qsim_core.transport.link import ANONYMOUS, MemoryLink
 from qsim_core.transport.server import GrpcServer
@@ -174,7 +174,7 @@ def test_a_finished_job_is_freed_while_both_stay_connected():
         batch.send(passing={})
         batch.alice.wait()
         batch.alice.pass_on((), last=True)
-        batch.bob_link.leave_job()
+        batch.bob_link.leave_batch()
         gc.collect()
         assert state() is None and channel.running == 0
 
@@ -308,7 +308,7 @@ def test_a_size_refusal_has_one_text_and_counts_as_a_hang_up(early, monkeypatch,
             lab.x(turn.data, 1, control=wide.qubit(position))
 
     force_tests(monkeypatch, early=early)
-    monkeypatch.setattr(form, "MAX_STATE_BYTES", 1 << 16)
+    monkeypatch.setattr(limits, "MAX_STATE_BYTES", 1 << 16)
     heard = overhear(DATASET, "paper", moving(inflate), state_dir=tmp_path)
     assert heard[-1].failure.reason == TOO_LARGE
     with closing(Ledger(tmp_path)) as ledger:

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from qppda.attacks.bench import Bench
+from qppda.attacks.simulation import Simulation
 from qsim_core.protocol.challenge_state import ChallengeState
-from qsim_core.protocol.turns import Shape
+from qsim_core.protocol.variants import Shape
 from qsim_core.quantum.coins import Coins
 from qsim_core.quantum.lanes import Lanes
 from tests.uniformity import is_uniform
@@ -36,7 +36,7 @@ def test_each_secret_comes_from_the_coins_given(secret):
 
 
 def test_the_prepared_state_holds_the_control_and_the_words_that_were_drawn():
-    state, lab = draw(Shape(3, 4, 5), 400), Bench(400, Coins(2)).alice_lab
+    state, lab = draw(Shape(3, 4, 5), 400), Simulation(400, Coins(2)).alice_lab
     control, address, data = lab.measure(*state.prepare(lab))
     is_nu = (address >> state.m.astype(np.uint64)[:, None] & 1) ^ state.b
     assert (control == state.c).all()
@@ -45,7 +45,7 @@ def test_the_prepared_state_holds_the_control_and_the_words_that_were_drawn():
 
 
 def test_a_wrong_guess_at_x_shows_in_the_address():
-    state, lab = draw(Shape(1, 4, 2), 400), Bench(400, Coins(2)).alice_lab
+    state, lab = draw(Shape(1, 4, 2), 400), Simulation(400, Coins(2)).alice_lab
     registers = state.prepare(lab)
     replace(state, x=np.zeros_like(state.x)).undo(lab, registers)
     assert (lab.measure(registers[1])[0] == state.x).all()
