@@ -29,7 +29,7 @@ _QUOTED = re.compile(r"""(?<!\w)(['"])(?:\\.|(?!\1).)*\1""")
     "--test-probability",
     default=0.05,
     metavar="P",
-    help="The chance of a test before each loop, and again after it.",
+    help="The chance of a test before each real round, and again after it.",
 )
 @click.option(
     "--max-precision",

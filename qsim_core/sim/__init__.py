@@ -25,8 +25,8 @@ form    A way to store a factor. `forms.sparse` lists basis terms and can do eve
         `forms.walk` a quantum walk, and `forms.rows` a cheat's run in the hardened protocol.
 frame   A mask of the qubits in a slot that are written in the Hadamard basis, where the value 0
         means |+> and 1 means |->. H then flips a bit of the mask instead of doubling the terms.
-class   The rows that all of a lane's functions treat alike. They always share one amplitude.
-bond    The index that joins the control qubits whose turn is over to the rest of the state, as
+class   The rows that a lane's query and its decoys all treat alike. They always share one amplitude.
+bond    The index that joins the control qubits whose loops are over to the rest of the state, as
         in a matrix product (`parts.chain`). It needs no more values than there are classes.
 
 `simulator.Simulator` checks an operation's arguments, turns its registers into slots and a scope,
@@ -38,7 +38,8 @@ One state through a loop
 ------------------------
 
 Take one lane and a table of four rows, of which only the last matches Bob's query. One lab plays
-both parties here, and `factor` is a look behind the scenes that no party has.
+both parties here, and `factor` is a look behind the scenes that no party has. `offsets` holds
+Alice's secret y, here 0. The query cares about the one data qubit, and wants it to be 1.
 
 >>> import numpy as np
 >>> from qsim_core.quantum.coins import Coins
@@ -52,7 +53,8 @@ both parties here, and `factor` is a look behind the scenes that no party has.
 >>> world = World(lanes=1)
 >>> lab = Simulator(world, Coins(0))
 
-Three registers that are allocated together become three slots of one factor, numbered 2, 4 and 6.
+Three registers that are allocated together become three slots of one factor, numbered 2, 4 and 6
+(the other party's world would use odd numbers, so that the two never clash).
 H on the address and the control would make 16 terms. With both in the frame there is one.
 
 >>> address, data, control = lab.allocate(2, 1, 2)
@@ -64,8 +66,8 @@ H on the address and the control would make 16 terms. With both in the frame the
 >>> {slot: bin(frame.item()) for slot, frame in factor.form.frames.items()}
 {2: '0b11', 6: '0b11'}
 
-In a loop Alice loads the rows, Bob negates those that match, and Alice unloads them and reflects
-the address. The first look-up moves the factor to the class form, where to load or unload only
+In a loop Alice loads the rows, Bob negates those that match, Alice unloads them, and Bob reflects
+the address. The first `lookup` moves the factor to the class form, where to load or unload only
 toggles a flag. The query divides the rows into two classes, of three rows and of one.
 
 >>> def loop(qubit):
@@ -87,9 +89,11 @@ loop has moved everything to the matching row. Both are shown as [bond][class].
 >>> show(factor.form.off), show(factor.form.on)
 ([[0.612, 0.354]], [[0.0, -0.707]])
 
-Qubit 1 controls one more loop, and then qubit 0 takes over. Qubit 1 is frozen into a small array,
-[bond in, its value, bond out, lane], and the bond grows from one value to two. With two classes it
-grows no further, however many control qubits follow and however many rows the table has.
+Qubit 1 controls one more loop, and then qubit 0 takes over. Nothing acts on qubit 1 again until the
+end, so the form sets it aside. The address has two states, one for each value of qubit 1, and the
+bond says which is meant. A small array, [bond before, the qubit's value, bond after, lane], ties
+the qubit to the bond. With two classes the bond never needs a third value, however many control
+qubits follow and however many rows the table has. So `on` now has two rows, one for each.
 
 >>> loop(1)
 >>> loop(0)
