@@ -104,3 +104,10 @@ def test_an_unban_forgets_hang_ups_but_not_spent_runs():
     assert ledger.account("eve") == Account("eve", spent_runs=3, abandoned_runs=3)
     assert not ledger.abandon("eve", 1, 2)
     assert not ledger.charge("eve", 1, 3)
+
+
+def test_a_clients_connections_can_fill_its_lanes_exactly():
+    alice = Alice(DATASET, test_probability=0.5, limits=Limits(max_lanes=7), seed=1)
+    begun = [begin(alice, lanes) for lanes in (2, 4, 1)]
+    assert all(answer.HasField("turn") for _, answer in begun)
+    assert alice.running == 3

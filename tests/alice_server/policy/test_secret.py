@@ -59,3 +59,10 @@ def test_a_damaged_secret_is_neither_used_nor_replaced(tmp_path, change):
 def test_the_data_id_depends_on_the_secret_and_on_the_rows():
     swapped = [Dataset.from_baskets([item] for item in order) for order in ("aba", "aab")]
     assert len({identify(data, secret) for data in swapped for secret in (b"one", b"two")}) == 4
+
+
+def test_the_default_folder_is_in_the_users_home(tmp_path, monkeypatch):
+    monkeypatch.delenv("XDG_STATE_HOME")
+    monkeypatch.setenv("HOME", str(tmp_path))
+    find_secret(None, None, must_last=True)
+    assert (tmp_path / ".local/state/qppda/secret.json").exists()

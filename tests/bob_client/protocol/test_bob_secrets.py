@@ -138,3 +138,9 @@ def test_the_number_of_traps_is_a_matter_of_chance():
     coins = Coins(1)
     traps = np.array([draw_traps(0.25, 1, 50, coins)[1] for _ in range(1000)])
     assert all(has_rate(traps >= least, 0.25**least) for least in (1, 2))
+
+
+def test_a_single_run_gets_random_complements_too():
+    coins = Coins(1)
+    negated = np.hstack([draw_strategy(1, 2, 1, coins).negated for _ in range(200)])
+    assert all(has_rate(loop, 0.5) for loop in negated[1:-1])
