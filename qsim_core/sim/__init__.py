@@ -25,7 +25,7 @@ form    A way to store a factor. `forms.sparse` lists basis terms and can do eve
         `forms.walk` a quantum walk, and `forms.rows` a cheat's run in the hardened protocol.
 frame   A mask of the qubits in a slot that are written in the Hadamard basis, where the value 0
         means |+> and 1 means |->. H then flips a bit of the mask instead of doubling the terms.
-class   The rows that a lane's query and its decoys all treat alike. They always share one amplitude.
+class   The rows that a lane's query and its decoys all treat alike. They share one amplitude.
 bond    The index that joins the control qubits whose loops are over to the rest of the state, as
         in a matrix product (`parts.chain`). It needs no more values than there are classes.
 
