@@ -79,6 +79,10 @@ class Alice:
         """The batches under way."""
         return self._admission.running
 
+    def fault(self) -> str | None:
+        """What keeps her from admitting batches now, if anything."""
+        return self._admission.fault()
+
     def drain(self) -> None:
         """Start no more batches, and hold no client to blame for those that are cut short."""
         self._admission.drain()

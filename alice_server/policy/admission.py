@@ -44,6 +44,9 @@ class Admission:
         self._numbers = count(1)
         self._draining = False
 
+    def fault(self) -> str | None:
+        return None
+
     def drain(self) -> None:
         with self._changed:
             self._draining = True

@@ -51,6 +51,9 @@ class Channel:
     def running(self) -> int:
         return len(self._batches)
 
+    def fault(self) -> None:
+        """The channel depends on nothing that could fail."""
+
     def drain(self) -> None:
         self._draining = True
 

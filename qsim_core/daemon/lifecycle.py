@@ -35,6 +35,9 @@ class DrainableHost(Host, Protocol):
     def running(self) -> int:
         """The batches under way."""
 
+    def fault(self) -> str | None:
+        """What keeps it from serving now, if anything. Quick enough to ask every second."""
+
     def drain(self) -> None:
         """Start no more batches."""
 

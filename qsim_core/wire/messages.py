@@ -22,6 +22,12 @@ from qsim_core.quantum.lab import Registers
 from qsim_core.wire.fields import check_field_count
 
 VERSION = 1
+FEATURE_STOP = "stop"
+
+
+class BatchStoppedError(QppdaError):
+    """Alice has ended a batch between two rounds, because the client asked her to."""
+
 
 _LONGEST_REASON = 500
 _STEPS = {step.value: step for step in Step}
@@ -32,6 +38,7 @@ _ERRORS: dict[Failure.Kind.ValueType, type[QppdaError]] = {
     Failure.KIND_BUSY: BusyError,
     Failure.KIND_REFUSED: RefusedError,
     Failure.KIND_CHEATING: CheatingError,
+    Failure.KIND_STOPPED: BatchStoppedError,
 }
 
 AnyMessage = TypeVar("AnyMessage", bound=Message)

@@ -25,37 +25,39 @@ _sym_db = _symbol_database.Default()
 from qsim_core.proto.v1 import state_pb2 as qsim__core_dot_proto_dot_v1_dot_state__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n qsim_core/proto/v1/session.proto\x12\x08qppda.v1\x1a\x1eqsim_core/proto/v1/state.proto\"\xc4\x01\n\nBobMessage\x12 \n\x05hello\x18\x01 \x01(\x0b\x32\x0f.qppda.v1.HelloH\x00\x12 \n\x05start\x18\x02 \x01(\x0b\x32\x0f.qppda.v1.StartH\x00\x12\x1e\n\x04move\x18\x03 \x01(\x0b\x32\x0e.qppda.v1.MoveH\x00\x12$\n\x07goodbye\x18\x04 \x01(\x0b\x32\x11.qppda.v1.GoodbyeH\x00\x12$\n\x07\x61\x63\x63ount\x18\x05 \x01(\x0b\x32\x11.qppda.v1.AccountH\x00\x42\x06\n\x04\x62ody\"\xe0\x01\n\x0c\x41liceMessage\x12$\n\x07welcome\x18\x01 \x01(\x0b\x32\x11.qppda.v1.WelcomeH\x00\x12\x1e\n\x04turn\x18\x02 \x01(\x0b\x32\x0e.qppda.v1.TurnH\x00\x12$\n\x07\x66\x61ilure\x18\x03 \x01(\x0b\x32\x11.qppda.v1.FailureH\x00\x12$\n\x07goodbye\x18\x04 \x01(\x0b\x32\x11.qppda.v1.GoodbyeH\x00\x12$\n\x07\x61\x63\x63ount\x18\x05 \x01(\x0b\x32\x11.qppda.v1.AccountH\x00\x12\x10\n\x06ticket\x18\x06 \x01(\x0cH\x00\x42\x06\n\x04\x62ody\"\x18\n\x05Hello\x12\x0f\n\x07version\x18\x01 \x01(\r\"\xe0\x02\n\x07Welcome\x12\x0f\n\x07version\x18\x01 \x01(\r\x12\x0c\n\x04rows\x18\x02 \x01(\x04\x12\r\n\x05items\x18\x03 \x03(\t\x12\x18\n\x10test_probability\x18\x04 \x01(\x01\x12\x15\n\rmax_precision\x18\x05 \x01(\r\x12\x11\n\tmax_lanes\x18\x06 \x01(\r\x12\x0f\n\x07\x64\x61ta_id\x18\x07 \x01(\t\x12*\n\x07\x63olumns\x18\x08 \x03(\x0b\x32\x19.qppda.v1.PublishedColumn\x12\x14\n\x0cperturbation\x18\t \x01(\t\x12\x19\n\x11perturbation_rate\x18\n \x01(\x01\x12\x0e\n\x06\x63lient\x18\x0b \x01(\t\x12\x13\n\x06\x62udget\x18\x0c \x01(\x04H\x00\x88\x01\x01\x12\"\n\x07\x61\x63\x63ount\x18\r \x01(\x0b\x32\x11.qppda.v1.Account\x12\x10\n\x08protocol\x18\x0e \x01(\t\x12\x0f\n\x07\x63hannel\x18\x0f \x01(\tB\t\n\x07_budget\"\x1d\n\x07\x41\x63\x63ount\x12\x12\n\nspent_runs\x18\x01 \x01(\x04\"/\n\x0fPublishedColumn\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0e\n\x06values\x18\x02 \x03(\t\".\n\x05Start\x12\r\n\x05lanes\x18\x01 \x01(\r\x12\x16\n\x0e\x63ontrol_qubits\x18\x02 \x01(\r\"\x87\x01\n\x04Turn\x12\x0e\n\x06number\x18\x01 \x01(\r\x12\x1c\n\x04step\x18\x02 \x01(\x0e\x32\x0e.qppda.v1.Step\x12\x0c\n\x04loop\x18\x03 \x01(\r\x12\x0c\n\x04\x63opy\x18\x04 \x01(\r\x12\x0e\n\x06repeat\x18\x05 \x01(\x08\x12%\n\thand_over\x18\x06 \x01(\x0b\x32\x12.qppda.v1.HandOver\"=\n\x04Move\x12\x0e\n\x06number\x18\x01 \x01(\r\x12%\n\thand_over\x18\x02 \x01(\x0b\x32\x12.qppda.v1.HandOver\"\xce\x01\n\x07\x46\x61ilure\x12$\n\x04kind\x18\x01 \x01(\x0e\x32\x16.qppda.v1.Failure.Kind\x12\x0e\n\x06reason\x18\x02 \x01(\t\"\x8c\x01\n\x04Kind\x12\x14\n\x10KIND_UNSPECIFIED\x10\x00\x12\x11\n\rKIND_PROTOCOL\x10\x01\x12\x10\n\x0cKIND_REFUSED\x10\x02\x12\x11\n\rKIND_CHEATING\x10\x03\x12\x11\n\rKIND_INTERNAL\x10\x04\x12\r\n\tKIND_BUSY\x10\x05\x12\x14\n\x10KIND_UNAVAILABLE\x10\x06\"\t\n\x07Goodbye*q\n\x04Step\x12\x14\n\x10STEP_UNSPECIFIED\x10\x00\x12\x10\n\x0cSTEP_PREPARE\x10\x01\x12\x0f\n\x0bSTEP_ORACLE\x10\x02\x12\x10\n\x0cSTEP_DIFFUSE\x10\x03\x12\r\n\tSTEP_FLAG\x10\x04\x12\x0f\n\x0bSTEP_RESULT\x10\x05\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n qsim_core/proto/v1/session.proto\x12\x08qppda.v1\x1a\x1eqsim_core/proto/v1/state.proto\"\xe4\x01\n\nBobMessage\x12 \n\x05hello\x18\x01 \x01(\x0b\x32\x0f.qppda.v1.HelloH\x00\x12 \n\x05start\x18\x02 \x01(\x0b\x32\x0f.qppda.v1.StartH\x00\x12\x1e\n\x04move\x18\x03 \x01(\x0b\x32\x0e.qppda.v1.MoveH\x00\x12$\n\x07goodbye\x18\x04 \x01(\x0b\x32\x11.qppda.v1.GoodbyeH\x00\x12$\n\x07\x61\x63\x63ount\x18\x05 \x01(\x0b\x32\x11.qppda.v1.AccountH\x00\x12\x1e\n\x04stop\x18\x06 \x01(\x0b\x32\x0e.qppda.v1.StopH\x00\x42\x06\n\x04\x62ody\"\x80\x02\n\x0c\x41liceMessage\x12$\n\x07welcome\x18\x01 \x01(\x0b\x32\x11.qppda.v1.WelcomeH\x00\x12\x1e\n\x04turn\x18\x02 \x01(\x0b\x32\x0e.qppda.v1.TurnH\x00\x12$\n\x07\x66\x61ilure\x18\x03 \x01(\x0b\x32\x11.qppda.v1.FailureH\x00\x12$\n\x07goodbye\x18\x04 \x01(\x0b\x32\x11.qppda.v1.GoodbyeH\x00\x12$\n\x07\x61\x63\x63ount\x18\x05 \x01(\x0b\x32\x11.qppda.v1.AccountH\x00\x12\x10\n\x06ticket\x18\x06 \x01(\x0cH\x00\x12\x1e\n\x04stop\x18\x07 \x01(\x0b\x32\x0e.qppda.v1.StopH\x00\x42\x06\n\x04\x62ody\"\x18\n\x05Hello\x12\x0f\n\x07version\x18\x01 \x01(\r\"\xf2\x02\n\x07Welcome\x12\x0f\n\x07version\x18\x01 \x01(\r\x12\x0c\n\x04rows\x18\x02 \x01(\x04\x12\r\n\x05items\x18\x03 \x03(\t\x12\x18\n\x10test_probability\x18\x04 \x01(\x01\x12\x15\n\rmax_precision\x18\x05 \x01(\r\x12\x11\n\tmax_lanes\x18\x06 \x01(\r\x12\x0f\n\x07\x64\x61ta_id\x18\x07 \x01(\t\x12*\n\x07\x63olumns\x18\x08 \x03(\x0b\x32\x19.qppda.v1.PublishedColumn\x12\x14\n\x0cperturbation\x18\t \x01(\t\x12\x19\n\x11perturbation_rate\x18\n \x01(\x01\x12\x0e\n\x06\x63lient\x18\x0b \x01(\t\x12\x13\n\x06\x62udget\x18\x0c \x01(\x04H\x00\x88\x01\x01\x12\"\n\x07\x61\x63\x63ount\x18\r \x01(\x0b\x32\x11.qppda.v1.Account\x12\x10\n\x08protocol\x18\x0e \x01(\t\x12\x0f\n\x07\x63hannel\x18\x0f \x01(\t\x12\x10\n\x08\x66\x65\x61tures\x18\x10 \x03(\tB\t\n\x07_budget\"d\n\x07\x41\x63\x63ount\x12\x12\n\nspent_runs\x18\x01 \x01(\x04\x12\x1a\n\rhang_ups_left\x18\x02 \x01(\x04H\x00\x88\x01\x01\x12\x17\n\x0frunning_batches\x18\x03 \x01(\rB\x10\n\x0e_hang_ups_left\"/\n\x0fPublishedColumn\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0e\n\x06values\x18\x02 \x03(\t\".\n\x05Start\x12\r\n\x05lanes\x18\x01 \x01(\r\x12\x16\n\x0e\x63ontrol_qubits\x18\x02 \x01(\r\"\x87\x01\n\x04Turn\x12\x0e\n\x06number\x18\x01 \x01(\r\x12\x1c\n\x04step\x18\x02 \x01(\x0e\x32\x0e.qppda.v1.Step\x12\x0c\n\x04loop\x18\x03 \x01(\r\x12\x0c\n\x04\x63opy\x18\x04 \x01(\r\x12\x0e\n\x06repeat\x18\x05 \x01(\x08\x12%\n\thand_over\x18\x06 \x01(\x0b\x32\x12.qppda.v1.HandOver\"=\n\x04Move\x12\x0e\n\x06number\x18\x01 \x01(\r\x12%\n\thand_over\x18\x02 \x01(\x0b\x32\x12.qppda.v1.HandOver\"\xe0\x01\n\x07\x46\x61ilure\x12$\n\x04kind\x18\x01 \x01(\x0e\x32\x16.qppda.v1.Failure.Kind\x12\x0e\n\x06reason\x18\x02 \x01(\t\"\x9e\x01\n\x04Kind\x12\x14\n\x10KIND_UNSPECIFIED\x10\x00\x12\x11\n\rKIND_PROTOCOL\x10\x01\x12\x10\n\x0cKIND_REFUSED\x10\x02\x12\x11\n\rKIND_CHEATING\x10\x03\x12\x11\n\rKIND_INTERNAL\x10\x04\x12\r\n\tKIND_BUSY\x10\x05\x12\x14\n\x10KIND_UNAVAILABLE\x10\x06\x12\x10\n\x0cKIND_STOPPED\x10\x07\"\x06\n\x04Stop\"\t\n\x07Goodbye*q\n\x04Step\x12\x14\n\x10STEP_UNSPECIFIED\x10\x00\x12\x10\n\x0cSTEP_PREPARE\x10\x01\x12\x0f\n\x0bSTEP_ORACLE\x10\x02\x12\x10\n\x0cSTEP_DIFFUSE\x10\x03\x12\r\n\tSTEP_FLAG\x10\x04\x12\x0f\n\x0bSTEP_RESULT\x10\x05\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'qsim_core.proto.v1.session_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_STEP']._serialized_start=1434
-  _globals['_STEP']._serialized_end=1547
+  _globals['_STEP']._serialized_start=1613
+  _globals['_STEP']._serialized_end=1726
   _globals['_BOBMESSAGE']._serialized_start=79
-  _globals['_BOBMESSAGE']._serialized_end=275
-  _globals['_ALICEMESSAGE']._serialized_start=278
-  _globals['_ALICEMESSAGE']._serialized_end=502
-  _globals['_HELLO']._serialized_start=504
-  _globals['_HELLO']._serialized_end=528
-  _globals['_WELCOME']._serialized_start=531
-  _globals['_WELCOME']._serialized_end=883
-  _globals['_ACCOUNT']._serialized_start=885
-  _globals['_ACCOUNT']._serialized_end=914
-  _globals['_PUBLISHEDCOLUMN']._serialized_start=916
-  _globals['_PUBLISHEDCOLUMN']._serialized_end=963
-  _globals['_START']._serialized_start=965
-  _globals['_START']._serialized_end=1011
-  _globals['_TURN']._serialized_start=1014
-  _globals['_TURN']._serialized_end=1149
-  _globals['_MOVE']._serialized_start=1151
-  _globals['_MOVE']._serialized_end=1212
-  _globals['_FAILURE']._serialized_start=1215
-  _globals['_FAILURE']._serialized_end=1421
-  _globals['_FAILURE_KIND']._serialized_start=1281
-  _globals['_FAILURE_KIND']._serialized_end=1421
-  _globals['_GOODBYE']._serialized_start=1423
-  _globals['_GOODBYE']._serialized_end=1432
+  _globals['_BOBMESSAGE']._serialized_end=307
+  _globals['_ALICEMESSAGE']._serialized_start=310
+  _globals['_ALICEMESSAGE']._serialized_end=566
+  _globals['_HELLO']._serialized_start=568
+  _globals['_HELLO']._serialized_end=592
+  _globals['_WELCOME']._serialized_start=595
+  _globals['_WELCOME']._serialized_end=965
+  _globals['_ACCOUNT']._serialized_start=967
+  _globals['_ACCOUNT']._serialized_end=1067
+  _globals['_PUBLISHEDCOLUMN']._serialized_start=1069
+  _globals['_PUBLISHEDCOLUMN']._serialized_end=1116
+  _globals['_START']._serialized_start=1118
+  _globals['_START']._serialized_end=1164
+  _globals['_TURN']._serialized_start=1167
+  _globals['_TURN']._serialized_end=1302
+  _globals['_MOVE']._serialized_start=1304
+  _globals['_MOVE']._serialized_end=1365
+  _globals['_FAILURE']._serialized_start=1368
+  _globals['_FAILURE']._serialized_end=1592
+  _globals['_FAILURE_KIND']._serialized_start=1434
+  _globals['_FAILURE_KIND']._serialized_end=1592
+  _globals['_STOP']._serialized_start=1594
+  _globals['_STOP']._serialized_end=1600
+  _globals['_GOODBYE']._serialized_start=1602
+  _globals['_GOODBYE']._serialized_end=1611
 # @@protoc_insertion_point(module_scope)

@@ -70,6 +70,7 @@ class BobMessage(_message.Message):
     MOVE_FIELD_NUMBER: _builtins.int
     GOODBYE_FIELD_NUMBER: _builtins.int
     ACCOUNT_FIELD_NUMBER: _builtins.int
+    STOP_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def hello(self) -> Global___Hello: ...
     @_builtins.property
@@ -82,6 +83,8 @@ class BobMessage(_message.Message):
     def account(self) -> Global___Account:
         """Between batches, or during a sealed one: asks for his account. Its fields are not read."""
 
+    @_builtins.property
+    def stop(self) -> Global___Stop: ...
     def __init__(
         self,
         *,
@@ -90,12 +93,13 @@ class BobMessage(_message.Message):
         move: Global___Move | None = ...,
         goodbye: Global___Goodbye | None = ...,
         account: Global___Account | None = ...,
+        stop: Global___Stop | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "body", b"body", "goodbye", b"goodbye", "hello", b"hello", "move", b"move", "start", b"start"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "body", b"body", "goodbye", b"goodbye", "hello", b"hello", "move", b"move", "start", b"start", "stop", b"stop"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "body", b"body", "goodbye", b"goodbye", "hello", b"hello", "move", b"move", "start", b"start"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "body", b"body", "goodbye", b"goodbye", "hello", b"hello", "move", b"move", "start", b"start", "stop", b"stop"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_body: _TypeAlias = _typing.Literal["hello", "start", "move", "goodbye", "account"]  # noqa: Y015
+    _WhichOneofReturnType_body: _TypeAlias = _typing.Literal["hello", "start", "move", "goodbye", "account", "stop"]  # noqa: Y015
     _WhichOneofArgType_body: _TypeAlias = _typing.Literal["body", b"body"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_body) -> _WhichOneofReturnType_body | None: ...
 
@@ -111,6 +115,7 @@ class AliceMessage(_message.Message):
     GOODBYE_FIELD_NUMBER: _builtins.int
     ACCOUNT_FIELD_NUMBER: _builtins.int
     TICKET_FIELD_NUMBER: _builtins.int
+    STOP_FIELD_NUMBER: _builtins.int
     ticket: _builtins.bytes
     """On the sealed channel, the answer to a Start. The turns then pass through the channel."""
     @_builtins.property
@@ -123,6 +128,8 @@ class AliceMessage(_message.Message):
     def goodbye(self) -> Global___Goodbye: ...
     @_builtins.property
     def account(self) -> Global___Account: ...
+    @_builtins.property
+    def stop(self) -> Global___Stop: ...
     def __init__(
         self,
         *,
@@ -132,12 +139,13 @@ class AliceMessage(_message.Message):
         goodbye: Global___Goodbye | None = ...,
         account: Global___Account | None = ...,
         ticket: _builtins.bytes = ...,
+        stop: Global___Stop | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "body", b"body", "failure", b"failure", "goodbye", b"goodbye", "ticket", b"ticket", "turn", b"turn", "welcome", b"welcome"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "body", b"body", "failure", b"failure", "goodbye", b"goodbye", "stop", b"stop", "ticket", b"ticket", "turn", b"turn", "welcome", b"welcome"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "body", b"body", "failure", b"failure", "goodbye", b"goodbye", "ticket", b"ticket", "turn", b"turn", "welcome", b"welcome"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "body", b"body", "failure", b"failure", "goodbye", b"goodbye", "stop", b"stop", "ticket", b"ticket", "turn", b"turn", "welcome", b"welcome"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_body: _TypeAlias = _typing.Literal["welcome", "turn", "failure", "goodbye", "account", "ticket"]  # noqa: Y015
+    _WhichOneofReturnType_body: _TypeAlias = _typing.Literal["welcome", "turn", "failure", "goodbye", "account", "ticket", "stop"]  # noqa: Y015
     _WhichOneofArgType_body: _TypeAlias = _typing.Literal["body", b"body"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_body) -> _WhichOneofReturnType_body | None: ...
 
@@ -182,6 +190,7 @@ class Welcome(_message.Message):
     ACCOUNT_FIELD_NUMBER: _builtins.int
     PROTOCOL_FIELD_NUMBER: _builtins.int
     CHANNEL_FIELD_NUMBER: _builtins.int
+    FEATURES_FIELD_NUMBER: _builtins.int
     version: _builtins.int
     rows: _builtins.int
     """Real rows, without padding."""
@@ -214,6 +223,10 @@ class Welcome(_message.Message):
 
     @_builtins.property
     def account(self) -> Global___Account: ...
+    @_builtins.property
+    def features(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What she offers beyond the first release: "stop". A client ignores names that he does not know."""
+
     def __init__(
         self,
         *,
@@ -232,10 +245,11 @@ class Welcome(_message.Message):
         account: Global___Account | None = ...,
         protocol: _builtins.str = ...,
         channel: _builtins.str = ...,
+        features: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_budget", b"_budget", "account", b"account", "budget", b"budget"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_budget", b"_budget", "account", b"account", "budget", b"budget", "channel", b"channel", "client", b"client", "columns", b"columns", "data_id", b"data_id", "items", b"items", "max_lanes", b"max_lanes", "max_precision", b"max_precision", "perturbation", b"perturbation", "perturbation_rate", b"perturbation_rate", "protocol", b"protocol", "rows", b"rows", "test_probability", b"test_probability", "version", b"version"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_budget", b"_budget", "account", b"account", "budget", b"budget", "channel", b"channel", "client", b"client", "columns", b"columns", "data_id", b"data_id", "features", b"features", "items", b"items", "max_lanes", b"max_lanes", "max_precision", b"max_precision", "perturbation", b"perturbation", "perturbation_rate", b"perturbation_rate", "protocol", b"protocol", "rows", b"rows", "test_probability", b"test_probability", "version", b"version"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__budget: _TypeAlias = _typing.Literal["budget"]  # noqa: Y015
     _WhichOneofArgType__budget: _TypeAlias = _typing.Literal["_budget", b"_budget"]  # noqa: Y015
@@ -248,17 +262,27 @@ class Account(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     SPENT_RUNS_FIELD_NUMBER: _builtins.int
+    HANG_UPS_LEFT_FIELD_NUMBER: _builtins.int
+    RUNNING_BATCHES_FIELD_NUMBER: _builtins.int
     spent_runs: _builtins.int
+    hang_ups_left: _builtins.int
+    """How many more hang-ups the client may have before the next one suspends him."""
+    running_batches: _builtins.int
+    """His batches that she takes to be running. One may be on a link whose loss she has yet to notice."""
     def __init__(
         self,
         *,
         spent_runs: _builtins.int = ...,
+        hang_ups_left: _builtins.int | None = ...,
+        running_batches: _builtins.int = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_hang_ups_left", b"_hang_ups_left", "hang_ups_left", b"hang_ups_left"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["spent_runs", b"spent_runs"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_hang_ups_left", b"_hang_ups_left", "hang_ups_left", b"hang_ups_left", "running_batches", b"running_batches", "spent_runs", b"spent_runs"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__hang_ups_left: _TypeAlias = _typing.Literal["hang_ups_left"]  # noqa: Y015
+    _WhichOneofArgType__hang_ups_left: _TypeAlias = _typing.Literal["_hang_ups_left", b"_hang_ups_left"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__hang_ups_left) -> _WhichOneofReturnType__hang_ups_left | None: ...
 
 Global___Account: _TypeAlias = Account  # noqa: Y015
 
@@ -396,6 +420,8 @@ class Failure(_message.Message):
         """The client's other connections hold his lanes. He may send the Start again."""
         KIND_UNAVAILABLE: Failure._Kind.ValueType  # 6
         """Alice is stopping, or has lost something that she needs. Ends the connection."""
+        KIND_STOPPED: Failure._Kind.ValueType  # 7
+        """The batch has ended as the client asked with a Stop. The connection stays open."""
 
     class Kind(_Kind, metaclass=_KindEnumTypeWrapper): ...
     KIND_UNSPECIFIED: Failure.Kind.ValueType  # 0
@@ -411,6 +437,8 @@ class Failure(_message.Message):
     """The client's other connections hold his lanes. He may send the Start again."""
     KIND_UNAVAILABLE: Failure.Kind.ValueType  # 6
     """Alice is stopping, or has lost something that she needs. Ends the connection."""
+    KIND_STOPPED: Failure.Kind.ValueType  # 7
+    """The batch has ended as the client asked with a Stop. The connection stays open."""
 
     KIND_FIELD_NUMBER: _builtins.int
     REASON_FIELD_NUMBER: _builtins.int
@@ -429,6 +457,26 @@ class Failure(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Failure: _TypeAlias = Failure  # noqa: Y015
+
+@_typing.final
+class Stop(_message.Message):
+    """Asks to end the batch under way without blame; Alice answers with a Stop of her own. The turns go
+    on until the round is over and she has judged its tests. In place of the next turn she then gives
+    a Failure of KIND_STOPPED. It has no effect if no batch is under way, or if the batch ends first.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    def __init__(
+        self,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Stop: _TypeAlias = Stop  # noqa: Y015
 
 @_typing.final
 class Goodbye(_message.Message):
