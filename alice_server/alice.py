@@ -5,11 +5,13 @@ from __future__ import annotations
 import os
 import threading
 from functools import partial
+from pathlib import Path
 
 from alice_server.data.dataset import Dataset
 from alice_server.data.perturb import distort
 from alice_server.network.handshake import Service, make_welcome
 from alice_server.network.session import Session
+from alice_server.policy import distortions, state_folder
 from alice_server.policy.admission import Admission
 from alice_server.policy.ledger import Ledger
 from alice_server.policy.limits import Limits
@@ -52,6 +54,9 @@ class Alice:
         self._coins = Coins(seed)
         self._lock = threading.Lock()
         perturbation = None if perturb is None else Perturbation.parse(perturb)
+        if state_dir is not None:
+            state_folder.prepare(Path(state_dir))
+        original = dataset
         secret = find_secret(state_dir, seed, must_last=perturbation is not None)
         if perturbation is not None:
             dataset = distort(dataset, perturbation, secret)
@@ -68,6 +73,8 @@ class Alice:
             open_channel = partial(ChannelLink, channel, tls)
         table = build_table(dataset, self._coins)
         self._service = Service(table, welcome, run_class(protocol), open_channel)
+        if state_dir is not None and perturbation is not None:
+            distortions.record(Path(state_dir), original, perturbation)
         self._admission = Admission(limits, Ledger(state_dir))
 
     def open_session(self, client: str = ANONYMOUS) -> Responder:

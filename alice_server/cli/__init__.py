@@ -5,6 +5,7 @@ import click
 from alice_server.cli.clients import ban, clients, unban
 from alice_server.cli.health import health
 from alice_server.cli.inspect import inspect
+from alice_server.cli.reset import reset
 from alice_server.cli.serve import serve
 from qsim_core.daemon.settings import Settings
 from qsim_core.output import console
@@ -20,13 +21,14 @@ alice.add_command(ban)
 alice.add_command(clients)
 alice.add_command(unban)
 alice.add_command(inspect)
+alice.add_command(reset)
 alice.add_command(serve)
 alice.add_command(health)
 
 _settings = Settings(serve, "QPPDA_ALICE", paths=("data", "state-dir", "tls"))
 _settings.apply(serve)
 _settings.apply(health, {"server": "listen", "tls": "tls"})
-for _command in (clients, ban, unban):
+for _command in (clients, ban, unban, reset):
     _settings.apply(_command, {"state-dir": "state-dir"})
 
 

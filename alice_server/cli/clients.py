@@ -12,7 +12,7 @@ from pathlib import Path
 
 import click
 
-from alice_server.policy.ledger import FILE_NAME, Account, Ledger
+from alice_server.policy.ledger import Account, Ledger
 from qsim_core.errors import InputError
 from qsim_core.output.console import note, plain
 
@@ -72,8 +72,9 @@ def _ledger(state_dir: str | None) -> Iterator[Ledger]:
             "give the --state-dir that Alice serves with; without one, her ledger is in memory "
             "and a restart clears it"
         )
-    if not Path(state_dir, FILE_NAME).exists():
-        raise InputError(f"{state_dir} holds no ledger; give the --state-dir of `alice serve`")
+    from alice_server.policy.state_folder import require_ledger
+
+    require_ledger(Path(state_dir))
     try:
         with closing(Ledger(state_dir)) as ledger:
             yield ledger

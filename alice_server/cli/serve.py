@@ -106,7 +106,10 @@ def serve(
 
     from alice_server.alice import Alice
     from alice_server.data import read_dataset
+    from alice_server.policy import distortions
+    from alice_server.policy.secret import user_state_dir
     from qsim_core.daemon.lifecycle import Daemon
+    from qsim_core.data.perturbation import Perturbation
 
     process = Daemon(daemon, ALICE_SERVICE, log)
     dataset = read_dataset(data, **reading)
@@ -148,6 +151,9 @@ def serve(
             log_event(log, "notice", text=notice)
 
     with closing(owner):
+        # All of a user's tables share the default folder, and only their files tell them apart.
+        if perturb and state_dir is None and seed is None and (folder := user_state_dir()):
+            distortions.record(folder, dataset, Perturbation.parse(perturb), data)
         process.serve(owner, announce)
 
 

@@ -6,20 +6,28 @@ import hmac
 import json
 import os
 import secrets
-import tempfile
-from contextlib import suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
 from alice_server.data.dataset import Dataset
+from alice_server.policy.state_files import damaged, store
 from qsim_core.errors import InputError
 
-_FILE_NAME = "secret.json"
+FILE_NAME = "secret.json"
 _FORMAT = {"format": "qppda-secret", "version": 1}
 _KEY_BYTES = 32
 
 _PROCESS_SECRET = secrets.token_bytes(_KEY_BYTES)
+
+
+@dataclass(frozen=True)
+class Key:
+    """What `secret.json` holds."""
+
+    secret: bytes = field(repr=False)
+    has_ledger: bool | None  # whether a ledger was made beside it; the first release did not say
 
 
 def find_secret(
@@ -27,11 +35,11 @@ def find_secret(
 ) -> bytes:
     """From the state folder, else from the seed, else from the user's own state folder."""
     if state_dir is not None:
-        return _stored_secret(Path(state_dir))
+        return load_key(Path(state_dir)).secret
     if seed is not None:
         return hmac.digest(b"seed", str(seed).encode(), "sha256")
-    if folder := _user_state_dir():
-        return _stored_secret(folder)
+    if folder := user_state_dir():
+        return load_key(folder).secret
     if must_last:
         raise InputError(
             "there is no folder to keep the perturbation's secret in; give --state-dir"
@@ -39,26 +47,36 @@ def find_secret(
     return _PROCESS_SECRET
 
 
-def _stored_secret(folder: Path) -> bytes:
-    """The key in `folder`, made on first use and readable by its owner alone."""
-    path = folder / _FILE_NAME
+def load_key(folder: Path) -> Key:
+    """The key in `folder`, made on first use. A rival's is never replaced."""
+    path = folder / FILE_NAME
     try:
         if not path.exists():
-            _create(path)
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            new = {**_FORMAT, "key": secrets.token_hex(_KEY_BYTES), "has_ledger": False}
+            store(path, new, replace=False)
         stored = json.loads(path.read_bytes())
-        key = bytes.fromhex(stored["key"])
-        if len(key) == _KEY_BYTES and _FORMAT.items() <= stored.items():
-            return key
+        secret = bytes.fromhex(stored["key"])
+        if len(secret) == _KEY_BYTES and _FORMAT.items() <= stored.items():
+            return Key(secret, stored.get("has_ledger"))
     except OSError as error:
         raise InputError(
             f"cannot use {path} ({error.strerror}); choose another --state-dir"
         ) from None
     except (ValueError, TypeError, KeyError):
         pass
-    raise InputError(f"{path} is damaged or from a later release; restore it, or upgrade qppda")
+    raise damaged(path)
 
 
-def _user_state_dir() -> Path | None:
+def mark_key(folder: Path, *, has_ledger: bool) -> None:
+    """The first release ignores this field, so the format's version stays."""
+    key = load_key(folder)
+    if key.has_ledger != has_ledger:
+        marked = {**_FORMAT, "key": key.secret.hex(), "has_ledger": has_ledger}
+        store((folder / FILE_NAME).resolve(), marked)
+
+
+def user_state_dir() -> Path | None:
     """The user's own state folder, or None if there is none that can be written."""
     try:
         folder = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state") / "qppda"
@@ -75,14 +93,3 @@ def identify(dataset: Dataset, secret: bytes) -> str:
     for rows in dataset.members:
         digest.update(np.ascontiguousarray(rows, "<i4").data)
     return digest.hexdigest()[:32]
-
-
-def _create(path: Path) -> None:
-    """The file appears whole or not at all, and a rival's is never replaced."""
-    path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-    with tempfile.NamedTemporaryFile("w", dir=path.parent) as draft:
-        json.dump({**_FORMAT, "key": secrets.token_hex(_KEY_BYTES)}, draft)
-        draft.flush()
-        os.fsync(draft.fileno())
-        with suppress(FileExistsError):
-            os.link(draft.name, path)
