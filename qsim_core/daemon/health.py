@@ -33,4 +33,6 @@ def require_serving(address: str, tls: TlsFolder | None, *, service: str, peer: 
     if code != grpc.StatusCode.OK:
         raise explain_unreachable(peer, call.details() or "", tls=tls is not None)
     if call.result().status != health_pb2.HealthCheckResponse.SERVING:
-        raise PeerError(f"{peer} is stopping (NOT_SERVING); wait for a restart")
+        raise PeerError(
+            f"{peer} has a fault or is stopping (NOT_SERVING); the server's log says which"
+        )

@@ -7,24 +7,24 @@ import signal
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
-from datetime import UTC, datetime, timedelta
 from importlib.util import find_spec
 from typing import Protocol
 
+from qsim_core.daemon.certificates import CertificateKeeper
+from qsim_core.daemon.faults import watch_faults
 from qsim_core.daemon.logs import log_to_stderr
 from qsim_core.daemon.options import DaemonOptions
 from qsim_core.errors import InputError
 from qsim_core.output.events import log_event
 from qsim_core.transport.address import Address
 from qsim_core.transport.link import Host
+from qsim_core.transport.renewal import ServerIdentity
 from qsim_core.transport.server import GrpcServer
 from qsim_core.transport.settings import TransportLimits
-from qsim_core.transport.tls import Identity
 
 _POLL_SECONDS = 0.05
 # An answer that gRPC has accepted may not have left the machine yet.
 _FLUSH_SECONDS = 0.25
-_EXPIRY_WARNING = timedelta(days=30)
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
@@ -49,10 +49,15 @@ class Daemon:
         self._options = options
         self._service = service
         self._log = log
-        self._identity = None if options.tls is None else Identity.load(options.tls, serving=True)
+        self._identity = None if options.tls is None else ServerIdentity(options.tls)
+        self._keeper = None if self._identity is None else CertificateKeeper(self._identity, log)
+        self._must_reload = False
         self._signalled = False
         if options.metrics is not None and find_spec("prometheus_client") is None:
             raise InputError("--metrics needs an extra package; pip install 'qppda[metrics]'")
+        # Already, so that a renewal during the loading does not end the process.
+        if hasattr(signal, "SIGHUP"):
+            signal.signal(signal.SIGHUP, self._on_reload_signal)
 
     def serve(
         self,
@@ -62,6 +67,8 @@ class Daemon:
     ) -> None:
         """Serve until SIGINT or SIGTERM. A second signal ends the process at once.
 
+        SIGHUP reloads the certificates.
+
         `announce` is called once the ports are bound, so that a failure to bind stays one line.
         `cut_off` is called when the grace is over, to wake whatever still waits.
         """
@@ -70,14 +77,31 @@ class Daemon:
             signal.signal(number, self._on_signal)
         with ExitStack() as stack:
             metrics = self._start_metrics(stack)
+            if self._identity is not None:
+                stack.enter_context(self._identity.used_for_dialling())
             server = stack.enter_context(self._listen(host))
             announce()
             self._log_start(server.address, metrics)
             print(f"listening on {server.address}", flush=True)
-            # Polled, because a signal that lands on one of gRPC's threads wakes nobody.
-            while not self._signalled:
-                time.sleep(_POLL_SECONDS)
+            with watch_faults(host.fault, server.report_health, self._log):
+                # Polled, because a signal that lands on one of gRPC's threads wakes nobody.
+                while not self._signalled:
+                    self._keep_certificates()
+                    time.sleep(_POLL_SECONDS)
             self._stop(host, server, cut_off)
+
+    def _keep_certificates(self) -> None:
+        if self._must_reload:
+            self._must_reload = False
+            if self._keeper is None:
+                log_event(self._log, "notice", text="without --tls, SIGHUP has nothing to reload")
+            else:
+                self._keeper.reload()
+        if self._keeper is not None:
+            self._keeper.remind()
+
+    def _on_reload_signal(self, *_: object) -> None:
+        self._must_reload = True
 
     def _on_signal(self, *_: object) -> None:
         self._signalled = True
@@ -102,26 +126,19 @@ class Daemon:
             host,
             Address.parse(options.listen),
             service=self._service,
-            credentials=self._identity.server_credentials() if self._identity else None,
+            credentials=self._identity.credentials() if self._identity else None,
             limits=limits,
             log=self._log,
         )
 
     def _log_start(self, address: Address, metrics: Address | None) -> None:
-        log, identity = self._log, self._identity
-        if identity is None:
+        log = self._log
+        if self._keeper is None:
             text = "without --tls, traffic is unencrypted and all clients are one, 'anonymous'"
             level = logging.INFO if address.is_loopback else logging.WARNING
             log_event(log, "notice", level, text=text)
         else:
-            is_near = identity.expires - datetime.now(UTC) < _EXPIRY_WARNING
-            log_event(
-                log,
-                "certificate",
-                logging.WARNING if is_near else logging.INFO,
-                hosts=" ".join(identity.hosts),
-                expires=f"{identity.expires:%Y-%m-%d}",
-            )
+            self._keeper.report()
         if metrics is not None:
             log_event(log, "metrics", address=str(metrics))
         log_event(log, "listening", address=str(address), max_clients=self._options.max_clients)

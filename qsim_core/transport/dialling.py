@@ -20,10 +20,10 @@ def open_channel(address: Address, tls: TlsFolder | None, name: str = "") -> grp
     if tls is None:
         return grpc.insecure_channel(target, options)
     # Imported late: a plain connection should not pay for loading cryptography.
-    from qsim_core.transport.tls import Identity
+    from qsim_core.transport.renewal import dialling_identity
 
     naming = [("grpc.ssl_target_name_override", name)] if name else []
-    credentials = Identity.load(tls).client_credentials()
+    credentials = dialling_identity(tls).client_credentials()
     return grpc.secure_channel(target, credentials, (*options, *naming))
 
 
@@ -39,7 +39,7 @@ def explain_unreachable(peer: str, details: str, *, tls: bool) -> PeerError:
             "use one of those, or add this one with `qppda certs DIR --host NAME`"
         )
     elif mentions("certificate has expired"):
-        cause = "the server's certificate has expired; its owner must renew it and restart"
+        cause = "the server's certificate has expired; its owner must renew it"
     elif mentions("certificate_verify_failed"):
         cause = (
             "the server's certificate is not from the authority in your --tls folder; "

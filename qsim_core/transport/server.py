@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from functools import partial
-from typing import Self, cast
+from typing import Self
 from urllib.parse import unquote
 
 import grpc
@@ -18,6 +18,7 @@ from qsim_core.errors import InputError, ProtocolError, RefusedError
 from qsim_core.output.events import log_event
 from qsim_core.transport import frames
 from qsim_core.transport.address import Address
+from qsim_core.transport.client_names import certified_name
 from qsim_core.transport.link import ANONYMOUS, Host
 from qsim_core.transport.settings import ALICE_SERVICE, METHOD, SERVER_OPTIONS, TransportLimits
 from qsim_core.transport.watchdog import Timer, watch
@@ -29,6 +30,10 @@ _HEALTH_THREADS = 4
 _PLACE_WAIT_SECONDS = 0.25
 # gRPC loses a status whose details are long.
 _DETAIL_CHARACTERS = 300
+_NO_NAME = (
+    "the client's certificate names nobody; ask for one with a common name, "
+    f"or with an alternative name (DNS, URI or e-mail) other than {ANONYMOUS!r}"
+)
 
 
 class GrpcServer:
@@ -45,6 +50,8 @@ class GrpcServer:
         log: logging.Logger | None = None,
     ) -> None:
         self._host = host
+        self._service = service
+        self._has_tls = credentials is not None
         self._limits = limits or TransportLimits()
         self._log = log or logging.getLogger(__name__)
         self._places = threading.BoundedSemaphore(self._limits.max_clients)
@@ -62,7 +69,7 @@ class GrpcServer:
         handler = grpc.method_handlers_generic_handler(service, methods)
         self._server = grpc.server(self._health_threads, [handler], options=SERVER_OPTIONS)
         self._health = health.HealthServicer()
-        self._health.set(service, health_pb2.HealthCheckResponse.SERVING)
+        self.report_health(True)
         health_pb2_grpc.add_HealthServicer_to_server(self._health, self._server)
         self.address = Address(listen.host, _bind(self._server, listen, credentials))
         self._server.start()
@@ -72,7 +79,13 @@ class GrpcServer:
         """Whether some answer is being worked out or sent."""
         return bool(self._answering)
 
+    def report_health(self, is_serving: bool) -> None:
+        answers = health_pb2.HealthCheckResponse
+        for name in ("", self._service):
+            self._health.set(name, answers.SERVING if is_serving else answers.NOT_SERVING)
+
     def report_not_serving(self) -> None:
+        """For good: `report_health` changes nothing after this."""
         self._health.enter_graceful_shutdown()
 
     def stop(self, grace_seconds: float = 0.0) -> None:
@@ -88,7 +101,8 @@ class GrpcServer:
         self.stop()
 
     def _serve(self, incoming: Iterator[bytes], context: grpc.ServicerContext) -> Iterator[bytes]:
-        client, peer = _client_name(context), unquote(context.peer())
+        client = (certified_name(context) or "") if self._has_tls else ANONYMOUS
+        peer = unquote(context.peer())
 
         def warn(event: str, reason: str) -> None:
             log_event(self._log, event, logging.WARNING, client=client, peer=peer, reason=reason)
@@ -97,6 +111,9 @@ class GrpcServer:
             warn("dropped", "idle for too long")
             context.cancel()
 
+        if not client:
+            warn("refused", _NO_NAME)
+            context.abort(grpc.StatusCode.RESOURCE_EXHAUSTED, _NO_NAME)
         if not self._take_place():
             full = f"all {self._limits.max_clients} places for clients are taken; try again later"
             warn("refused", full)
@@ -145,11 +162,6 @@ class GrpcServer:
                     self._answering.discard(timer)
                 if responder.finished:
                     return
-
-
-def _client_name(context: grpc.ServicerContext) -> str:
-    names = cast(list[bytes], context.auth_context().get("x509_common_name", []))
-    return names[0].decode(errors="replace") if names else ANONYMOUS
 
 
 def _bind(server: grpc.Server, listen: Address, credentials: grpc.ServerCredentials | None) -> int:

@@ -1,4 +1,4 @@
-"""A --tls folder: the authority's certificate, and one party's certificate and key.
+"""A --tls folder: the authorities' certificates, and one party's chain and key.
 
 gRPC reports every fault in these as a failure to bind or connect, so they are checked here first.
 """
@@ -8,36 +8,43 @@ from __future__ import annotations
 import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import TypeVar
 
 import grpc
 from cryptography import x509
-from cryptography.exceptions import InvalidSignature, UnsupportedAlgorithm
+from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives.asymmetric import ec, rsa
 from cryptography.hazmat.primitives.asymmetric.types import PrivateKeyTypes
 from cryptography.hazmat.primitives.serialization import load_pem_private_key
 from cryptography.x509.oid import ExtendedKeyUsageOID
+from cryptography.x509.verification import VerificationError
 
 from qsim_core.errors import InputError
+from qsim_core.transport.chains import Certificates, follow_signatures, verify_chain
 
 AUTHORITY_FILE = "ca.pem"
 CERTIFICATE_FILE = "cert.pem"
 KEY_FILE = "key.pem"
 
+_EXPIRY_WARNING = timedelta(days=30)
 _Parsed = TypeVar("_Parsed")
 
 
 @dataclass(frozen=True)
 class Identity:
-    """One party's certificate and key, and the authority that it trusts, in PEM."""
+    """One party's certificate and key, and the authority that it trusts, in PEM.
+
+    `expires` is when the first certificate of its chain does, and `expiring` names that one.
+    """
 
     authority: bytes
     certificate: bytes
     key: bytes = field(repr=False)
     expires: datetime
     hosts: tuple[str, ...]
+    expiring: str = CERTIFICATE_FILE
 
     @classmethod
     def load(cls, folder: str | os.PathLike[str], *, serving: bool = False) -> Identity:
@@ -47,25 +54,32 @@ class Identity:
         authority_pem, authorities = read_pem(
             path / AUTHORITY_FILE, x509.load_pem_x509_certificates
         )
-        certificate_pem, certificate = read_pem(
-            path / CERTIFICATE_FILE, x509.load_pem_x509_certificate
+        certificate_pem, (certificate, *intermediates) = read_pem(
+            path / CERTIFICATE_FILE, x509.load_pem_x509_certificates
         )
         key_pem, key = read_pem(path / KEY_FILE, parse_key)
         _check_key(key, certificate, path)
-        authority = _find_issuer(certificate, authorities, path)
-        _check_dates(authority, path / AUTHORITY_FILE, "make a new set with `qppda certs`")
-        _check_dates(certificate, path / CERTIFICATE_FILE, "renew it by rerunning `qppda certs`")
+        chain = _find_chain(certificate, intermediates, authorities, path)
         if serving and not _may_serve(certificate):
             raise InputError(
                 f"{path} holds a client's certificate; give --tls the server's own folder"
             )
-        expires = min(certificate.not_valid_after_utc, authority.not_valid_after_utc)
-        return cls(authority_pem, certificate_pem, key_pem, expires, hosts_of(certificate))
-
-    def server_credentials(self) -> grpc.ServerCredentials:
-        return grpc.ssl_server_credentials(
-            [(self.key, self.certificate)], self.authority, require_client_auth=True
+        first = min(chain, key=lambda one: one.not_valid_after_utc)
+        return cls(
+            authority_pem,
+            certificate_pem,
+            key_pem,
+            first.not_valid_after_utc,
+            hosts_of(certificate),
+            _describe(first, certificate, authorities, path),
         )
+
+    def expiry_warning(self) -> str | None:
+        left = self.expires - datetime.now(UTC)
+        if left >= _EXPIRY_WARNING:
+            return None
+        verb = "expires" if left > timedelta(0) else "expired"
+        return f"{self.expiring} {verb} on {self.expires:%Y-%m-%d at %H:%M} UTC; have it renewed"
 
     def client_credentials(self) -> grpc.ChannelCredentials:
         return grpc.ssl_channel_credentials(self.authority, self.key, self.certificate)
@@ -108,30 +122,56 @@ def _check_key(key: PrivateKeyTypes, certificate: x509.Certificate, folder: Path
         )
     curve = key.curve.name if isinstance(key, ec.EllipticCurvePrivateKey) else None
     if curve not in ("secp256r1", "secp384r1") and not isinstance(key, rsa.RSAPrivateKey):
-        raise InputError(f"gRPC cannot use the kind of key in {folder / KEY_FILE}; use P-256")
+        raise InputError(
+            f"gRPC cannot use the kind of key in {folder / KEY_FILE}; use P-256 or RSA"
+        )
 
 
-def _find_issuer(
-    certificate: x509.Certificate, authorities: list[x509.Certificate], folder: Path
-) -> x509.Certificate:
-    for authority in authorities:
-        try:
-            certificate.verify_directly_issued_by(authority)
-        except (ValueError, TypeError, InvalidSignature):
-            continue
-        return authority
-    raise InputError(
-        f"{folder / CERTIFICATE_FILE} was not issued by {AUTHORITY_FILE}; "
-        "copy the whole folder again"
-    )
+def _find_chain(
+    own: x509.Certificate, intermediates: Certificates, authorities: Certificates, folder: Path
+) -> Certificates:
+    def check_dates(chain: Certificates) -> None:
+        for one in reversed(chain):
+            remedy = "renew it by rerunning" if one == own else "make a new set with"
+            _check_dates(
+                one,
+                _describe(one, own, authorities, folder),
+                f"{remedy} `qppda certs`, or ask whoever issued it",
+            )
+
+    try:
+        chain = verify_chain(own, intermediates, authorities)
+    except VerificationError as error:
+        signers = follow_signatures(own, [*intermediates, *authorities])
+        if not any(signer in authorities for signer in signers):
+            raise InputError(
+                f"{folder / CERTIFICATE_FILE} was not issued by {AUTHORITY_FILE}; copy the whole "
+                f"folder again, or add any intermediate certificates to {CERTIFICATE_FILE}"
+            ) from None
+        check_dates(signers)
+        raise InputError(
+            f"the chain in {folder / CERTIFICATE_FILE} is not valid ({error}); "
+            "ask whoever issued it"
+        ) from None
+    check_dates(chain)
+    return chain
 
 
-def _check_dates(certificate: x509.Certificate, path: Path, remedy: str) -> None:
+def _describe(
+    certificate: x509.Certificate, own: x509.Certificate, authorities: Certificates, folder: Path
+) -> str:
+    if certificate == own:
+        return str(folder / CERTIFICATE_FILE)
+    file = AUTHORITY_FILE if certificate in authorities else CERTIFICATE_FILE
+    return f"the authority {certificate.subject.rfc4514_string()!r} in {folder / file}"
+
+
+def _check_dates(certificate: x509.Certificate, name: str, remedy: str) -> None:
     now = datetime.now(UTC)
     if now > certificate.not_valid_after_utc:
-        raise InputError(f"{path} expired on {certificate.not_valid_after_utc:%Y-%m-%d}; {remedy}")
+        raise InputError(f"{name} expired on {certificate.not_valid_after_utc:%Y-%m-%d}; {remedy}")
     if now < certificate.not_valid_before_utc:
-        raise InputError(f"{path} is not valid yet; check this machine's clock")
+        raise InputError(f"{name} is not valid yet; check this machine's clock")
 
 
 def _may_serve(certificate: x509.Certificate) -> bool:

@@ -126,7 +126,10 @@ def test_he_trusts_no_bad_server(certs, expired, tmp_path, kind, cause):
     make_certificates(tmp_path / "foreign", [], [], 1)
     host, credentials = mock.Mock(), None
     if kind != "plain":
-        credentials = unchecked(tmp_path / kind, certs / "bob").server_credentials()
+        shown = unchecked(tmp_path / kind, certs / "bob")
+        credentials = grpc.ssl_server_credentials(
+            [(shown.key, shown.certificate)], shown.authority, require_client_auth=True
+        )
     with (
         GrpcServer(host, Address("127.0.0.1", 0), credentials=credentials) as server,
         closing(GrpcLink(str(server.address), tls=certs / "bob")) as link,
