@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import hashlib
 import logging
-import multiprocessing
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,8 +12,9 @@ import grpc
 
 from qsim_core.transport.tls import Identity
 
+# In the environment, so that a command's worker processes do not repeat its warning.
+_WARNED_OF = "_QPPDA_WARNED_OF_EXPIRY"
 _served: dict[str, ServerIdentity] = {}
-_warnings_given: set[str] = set()
 
 
 class ServerIdentity:
@@ -59,10 +60,10 @@ def dialling_identity(folder: str | os.PathLike[str]) -> Identity:
     if served := _served.get(os.path.abspath(folder)):
         return served.current
     identity = Identity.load(folder)
-    warning = identity.expiry_warning()
-    is_worker = multiprocessing.parent_process() is not None
-    if warning and warning not in _warnings_given and not is_worker:
-        _warnings_given.add(warning)
+    warning, warned_of = identity.expiry_warning(), os.environ.get(_WARNED_OF, "")
+    digest = hashlib.sha256(identity.certificate + identity.authority).hexdigest()[:16]
+    if warning and digest not in warned_of:
+        os.environ[_WARNED_OF] = f"{warned_of} {digest}"
         logging.getLogger("bob_client").warning("%s", warning)
     return identity
 

@@ -172,7 +172,7 @@ def test_bob_is_warned_once_of_any_certificate_in_his_chain(tmp_path, caplog, sh
     for name in ("root", "middle", "carol"):
         chain.insert(0, issue(name, chain[0], CA, days=5 if name == short else 31))
     write(tmp_path, [chain[2]], *chain[:2])
-    with mock.patch("multiprocessing.parent_process", return_value=None):
+    with mock.patch.dict("os.environ"):
         dialling_identity(tmp_path)
         dialling_identity(tmp_path)
     named = {
