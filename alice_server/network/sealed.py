@@ -22,6 +22,7 @@ from qsim_core.wire.tables import write_table
 
 # After Bob hangs up on her, how long the channel has to deliver his last move, or to prove dead.
 _VERDICT_SECONDS = 2.0
+_PROMPT_SECONDS = 0.25  # A channel that is silent for longer is asked whether it still runs.
 
 _End = Callable[[Exception | None], None]
 
@@ -35,7 +36,7 @@ class SealedBatches:
         self._link: ChannelLink | None = None
         self._thread: threading.Thread | None = None
         self._judging = threading.Lock()
-        self._has_hung_up = False
+        self._loss: PeerError | None = None  # why she closed her link to the channel
 
     def open(self, lanes: int, client: str) -> tuple[RemoteLab, bytes]:
         """A new batch's lab and ticket. Trouble with the channel is not the client's fault."""
@@ -58,35 +59,40 @@ class SealedBatches:
         if self._link is not None:
             self._link.leave_batch()
 
-    def start(
-        self, lab: RemoteLab, play: AlicePlay[Turn], recheck: Callable[[], None], end: _End
-    ) -> None:
+    def start(self, lab: RemoteLab, play: AlicePlay[Turn], end: _End) -> None:
         """`end` is told how the batch ended, before Bob is."""
-        self._thread = threading.Thread(
-            target=self._play, args=(lab, play, recheck, end), daemon=True
-        )
+        self._thread = threading.Thread(target=self._play, args=(lab, play, end), daemon=True)
         self._thread.start()
 
     def close(self) -> None:
         """Hang up, but not before she has judged what Bob has handed back."""
+        loss: PeerError = ProtocolError("the client hung up in mid-run")
         if self._thread is not None:
+            self._thread.join(_PROMPT_SECONDS)
+            if self._thread.is_alive() and self._is_channel_down():
+                loss = PeerError("the channel does not answer; try again when it is back")
             self._thread.join(_VERDICT_SECONDS)
         with self._judging:
-            self._has_hung_up = True
+            self._loss = loss
             if self._link is not None:
                 self._link.close()
         if self._thread is not None:
             self._thread.join()
 
-    def _play(
-        self, lab: RemoteLab, play: AlicePlay[Turn], recheck: Callable[[], None], end: _End
-    ) -> None:
+    def _is_channel_down(self) -> bool:
+        """Bob may notice a frozen channel before she does. A refusal is an answer."""
         try:
-            last = self._take_turns(lab, play, recheck)
+            self._open_link().close()
+        except QppdaError as error:
+            return isinstance(error, PeerError) and not isinstance(error, ProtocolError)
+        return False
+
+    def _play(self, lab: RemoteLab, play: AlicePlay[Turn], end: _End) -> None:
+        try:
+            last = self._take_turns(lab, play)
             end(None)
         except Exception as error:
-            is_cut_short = self._has_hung_up and isinstance(error, PeerError)
-            cause = ProtocolError("the client hung up in mid-run") if is_cut_short else error
+            cause = self._loss if self._loss and isinstance(error, PeerError) else error
             try:
                 end(cause)
             finally:
@@ -96,9 +102,7 @@ class SealedBatches:
             with suppress(QppdaError):
                 lab.pass_on(last.registers, _note(last), last=True)
 
-    def _take_turns(
-        self, lab: RemoteLab, play: AlicePlay[Turn], recheck: Callable[[], None]
-    ) -> Turn:
+    def _take_turns(self, lab: RemoteLab, play: AlicePlay[Turn]) -> Turn:
         turn = next(play)
         while True:
             lab.pass_on(turn.registers, _note(turn))
@@ -109,7 +113,6 @@ class SealedBatches:
             except StopIteration as stop:
                 last: Turn = stop.value
                 return last
-            recheck()
 
 
 def _note(turn: Turn) -> wire.AliceMessage:

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import logging
 import threading
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
+from alice_server.network.batch import RunningBatch
 from alice_server.network.handshake import Service
 from alice_server.network.sealed import SealedBatches
 from alice_server.policy.admission import Admission, AdmittedBatch
-from alice_server.protocol.run import AliceRun
+from alice_server.policy.guarded_ledger import LedgerUnavailableError
 from qsim_core.errors import (
     BusyError,
     CheatingError,
@@ -24,7 +26,7 @@ from qsim_core.proto.v1 import session_pb2 as wire
 from qsim_core.protocol.turns import AlicePlay, Turn
 from qsim_core.quantum.coins import Coins
 from qsim_core.quantum.lab import Lab
-from qsim_core.wire.messages import VERSION, as_failure, parse, write_turn
+from qsim_core.wire.messages import VERSION, BatchStoppedError, as_failure, parse, write_turn
 from qsim_core.wire.statevector import StatevectorEnd
 from qsim_core.wire.tables import SharedTable
 
@@ -52,7 +54,8 @@ class Session:
         self._table = SharedTable(service.table)
         self._greeted = False
         self._admitted: AdmittedBatch | None = None
-        self._run: AliceRun | None = None
+        self._running: RunningBatch | None = None
+        self._account = wire.Account()  # as last read
         self._batch: _StatevectorBatch | None = None
         self._sealed = (
             SealedBatches(service.open_channel, service.table) if service.open_channel else None
@@ -77,13 +80,17 @@ class Session:
         kind = message.WhichOneof("body")
         is_idle = self._greeted and self._admitted is None
         if kind == "move" and self._batch is not None:
-            self._advance(self._batch, message.move, answer.turn)
+            self._advance(self._batch, message.move, answer)
         elif kind == "hello" and not self._greeted:
             self._greet(message.hello, answer.welcome)
         elif kind == "start" and is_idle:
             self._start(message.start, answer)
         elif kind == "account" and self._greeted and self._batch is None:
-            answer.account.spent_runs = self._admission.require_standing(self._client).spent_runs
+            self._tell_account(answer.account)
+        elif kind == "stop" and self._greeted:
+            answer.stop.SetInParent()
+            if (running := self._running) is not None:
+                running.is_asked_to_stop = True
         elif kind == "goodbye":
             answer.goodbye.SetInParent()
             self.close()
@@ -96,10 +103,29 @@ class Session:
                 f"the client speaks protocol version {hello.version} and she speaks {VERSION}; "
                 "install the same release of qppda on both sides"
             )
-        account = self._admission.require_standing(self._client)
+        self._read_account()
         self._greeted = True
         welcome.CopyFrom(self._service.welcome)
-        welcome.client, welcome.account.spent_runs = self._client, account.spent_runs
+        welcome.client = self._client
+        welcome.account.CopyFrom(self._account)
+
+    def _read_account(self) -> None:
+        admission, client = self._admission, self._client
+        # A batch that ends meanwhile is then counted twice, rather than not at all.
+        running = admission.running_batches(client)
+        self._account = wire.Account(
+            spent_runs=admission.require_standing(client).spent_runs,
+            hang_ups_left=admission.ledger.hang_ups_left(client),
+            running_batches=running,
+        )
+
+    def _tell_account(self, account: wire.Account) -> None:
+        if self._admitted is None:
+            self._read_account()
+        else:
+            with suppress(LedgerUnavailableError):  # It must not end a batch that is paid for.
+                self._read_account()
+        account.CopyFrom(self._account)
 
     def _start(self, start: wire.Start, answer: wire.AliceMessage) -> None:
         sealed, lab = self._sealed, None
@@ -116,8 +142,7 @@ class Session:
             answer.failure.CopyFrom(as_failure(refusal))
             return
         if sealed is not None and lab is not None:
-            recheck = partial(self._admission.recheck, self._admitted)
-            sealed.start(lab, self._begin(lab, start), recheck, self._end_sealed)
+            sealed.start(lab, self._begin(lab, start), self._end_sealed)
             return
         end = StatevectorEnd(start.lanes, self._table, self._coins, is_alice=True)
         self._batch = _StatevectorBatch(end, self._begin(end.lab, start))
@@ -126,10 +151,10 @@ class Session:
     def _begin(self, lab: Lab, start: wire.Start) -> AlicePlay[Turn]:
         service = self._service
         probability = service.welcome.test_probability
-        self._run = service.run_class(
-            lab, service.table, start.control_qubits, probability, self._coins
-        )
-        return self._run.play()
+        run = service.run_class(lab, service.table, start.control_qubits, probability, self._coins)
+        assert self._admitted is not None
+        self._running = RunningBatch(run, partial(self._admission.recheck, self._admitted))
+        return self._running.play()
 
     def _end_sealed(self, error: Exception | None) -> None:
         if error is None:
@@ -137,18 +162,20 @@ class Session:
         else:
             self._settle(error)
 
-    def _advance(self, batch: _StatevectorBatch, move: wire.Move, answer: wire.Turn) -> None:
+    def _advance(
+        self, batch: _StatevectorBatch, move: wire.Move, answer: wire.AliceMessage
+    ) -> None:
         if move.number != batch.turns:
             raise ProtocolError(f"a move came out of turn ({move.number}, not {batch.turns})")
         try:
             turn = batch.play.send(batch.end.receive(move.hand_over))
         except StopIteration as stop:
-            self._write(batch, stop.value, answer)
+            self._write(batch, stop.value, answer.turn)
             self._end_batch("passed")
-            return
-        assert self._admitted is not None
-        self._admission.recheck(self._admitted)
-        self._write(batch, turn, answer)
+        except BatchStoppedError as stopped:
+            answer.failure.CopyFrom(as_failure(self._settle(stopped)))
+        else:
+            self._write(batch, turn, answer.turn)
 
     def _write(self, batch: _StatevectorBatch, turn: Turn, answer: wire.Turn) -> None:
         batch.turns += 1
@@ -158,14 +185,15 @@ class Session:
 
     def _end_batch(self, verdict: str, reason: str = "") -> None:
         with self._lock:
-            admitted, run = self._admitted, self._run
-            self._admitted = self._run = self._batch = None
+            admitted, running = self._admitted, self._running
+            self._admitted = self._running = self._batch = None
             if admitted is not None:
-                self._admission.end(admitted, verdict, run.tests.total() if run else 0, reason)
+                tests = running.run.tests.total() if running else 0
+                self._admission.end(admitted, verdict, tests, reason)
 
     def _end_with(self, error: Exception) -> Exception:
         self.finished = True
-        if self._sealed is not None and self._run is not None:
+        if self._sealed is not None and self._running is not None:
             self.close()  # Let the batch's thread give its verdict first.
         return self._settle(error)
 
@@ -175,6 +203,8 @@ class Session:
             error = ProtocolError(f"the registers that came back are unusable: {error}")
         if isinstance(error, CheatingError):
             self._end_batch("cheating", str(error))
+        elif isinstance(error, BatchStoppedError):
+            self._end_batch("stopped")
         elif isinstance(error, ProtocolError | RefusedError):
             self._log("protocol_error" if isinstance(error, ProtocolError) else "refused", error)
             self._end_batch("abandoned")
@@ -182,7 +212,9 @@ class Session:
             self._end_batch("interrupted")
         else:
             log.error("ended a connection after an internal fault", exc_info=error)
-            self._end_batch("abandoned")
+            # A cheat who found a way to cause one could otherwise escape every verdict.
+            running = self._running
+            self._end_batch("abandoned" if running and running.may_owe_verdict else "interrupted")
         return error
 
     def _log(self, event: str, error: Exception) -> None:

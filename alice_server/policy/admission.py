@@ -4,16 +4,20 @@ from __future__ import annotations
 
 import logging
 import math
+import shlex
 import threading
 import time
 from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import count
 
+from alice_server.policy.guarded_ledger import GuardedLedger, LedgerUnavailableError
 from alice_server.policy.ledger import Account, Ledger
 from alice_server.policy.limits import Limits
 from qsim_core.errors import BusyError, PeerError, ProtocolError, RefusedError
 from qsim_core.output.events import log_event
+from qsim_core.transport import watchdog
 
 log = logging.getLogger("alice")
 
@@ -28,7 +32,8 @@ class AdmittedBatch:
     client: str
     number: int
     runs: int
-    started: float = field(default_factory=time.monotonic)
+    started: float = field(default_factory=lambda: watchdog.clock.now())
+    started_at: float = field(default_factory=lambda: time.time())  # for other replicas
     checked: float = field(default_factory=time.monotonic)
 
 
@@ -37,15 +42,20 @@ class Admission:
 
     def __init__(self, limits: Limits, ledger: Ledger) -> None:
         self.limits = limits
-        self.ledger = ledger
+        self.ledger = GuardedLedger(ledger, limits.max_abandoned)
         self.running = 0
+        self._batches: Counter[str] = Counter()
         self._lanes: Counter[str] = Counter()
         self._changed = threading.Condition()
         self._numbers = count(1)
         self._draining = False
 
     def fault(self) -> str | None:
-        return None
+        """What is wrong with the ledger, if anything. Also writes what was held back."""
+        return self.ledger.fault()
+
+    def running_batches(self, client: str) -> int:
+        return self._batches[client]
 
     def drain(self) -> None:
         with self._changed:
@@ -56,12 +66,12 @@ class Admission:
         account = self.ledger.account(client)
         if account.ban is not None:
             raise RefusedError(
-                f"client {client!r} is banned ({account.ban}); ask her to run `alice unban`"
+                f"client {client!r} is banned ({account.ban}); {self._remedy(client)}"
             )
         if account.suspension_left:
             raise RefusedError(
                 f"client {client!r} is suspended for hanging up in mid-run too often; wait "
-                f"{math.ceil(account.suspension_left / 60)} min, or ask her to run `alice unban`"
+                f"{math.ceil(account.suspension_left / 60)} min, or {self._remedy(client)}"
             )
         return account
 
@@ -69,6 +79,7 @@ class Admission:
         self._require_within_limits(lanes, control_qubits)
         self._reserve(client, lanes)
         try:
+            self.ledger.write_held()
             self.require_standing(client)
             budget = self.limits.budget
             if not self.ledger.charge(client, lanes, budget):
@@ -93,25 +104,29 @@ class Admission:
         return batch
 
     def recheck(self, batch: AdmittedBatch) -> None:
-        """A ban also stops the client's batches on other connections."""
+        """A ban also stops the client's batches on other connections.
+
+        A failing ledger stops none: they are paid for, and their tests are still to be judged.
+        """
         now = time.monotonic()
         if now - batch.checked > _RECHECK_SECONDS:
             batch.checked = now
-            self.require_standing(batch.client)
+            with suppress(LedgerUnavailableError):
+                self.require_standing(batch.client)
 
     def end(self, batch: AdmittedBatch, verdict: str, tests: int, reason: str = "") -> None:
-        """`verdict` is passed, cheating, abandoned, or interrupted (by Alice's own doing)."""
+        """`verdict` is passed, stopped, cheating, abandoned, or interrupted (by Alice's doing)."""
         client = batch.client
-        if verdict == "abandoned" and self._draining:
+        if verdict == "abandoned" and (
+            self._draining or watchdog.clock.explains_loss(batch.started)
+        ):
             verdict = "interrupted"
         try:
             if verdict == "cheating":
                 self.ledger.ban(client, reason)
                 log_event(log, "banned", logging.WARNING, client=client, reason=reason)
-            elif verdict == "abandoned" and self.ledger.abandon(
-                client, batch.runs, self.limits.max_abandoned
-            ):
-                log_event(log, "suspended", logging.WARNING, client=client)
+            elif verdict == "abandoned":
+                self.ledger.abandon(client, batch.runs, batch.started_at)
         finally:
             log_event(
                 log,
@@ -121,9 +136,16 @@ class Admission:
                 runs=batch.runs,
                 verdict=verdict,
                 tests=tests,
-                seconds=round(time.monotonic() - batch.started, 3),
+                seconds=round(watchdog.clock.now() - batch.started, 3),
             )
             self._release(client, batch.runs)
+
+    def _remedy(self, client: str) -> str:
+        if self.ledger.state_dir is None:
+            return "ask her to restart, which clears her ledger as she has no --state-dir"
+        folder = ["--state-dir", self.ledger.state_dir]
+        arguments = [*folder, "--", client] if client.startswith("-") else [client, *folder]
+        return f"ask her to run `alice unban {shlex.join(arguments)}`"
 
     def _require_within_limits(self, lanes: int, control_qubits: int) -> None:
         limits = self.limits
@@ -152,10 +174,12 @@ class Admission:
             if self._draining:
                 raise PeerError("she is stopping; try again when she is back")
             self._lanes[client] += lanes
+            self._batches[client] += 1
             self.running += 1
 
     def _release(self, client: str, lanes: int) -> None:
         with self._changed:
             self._lanes -= Counter({client: lanes})
+            self._batches -= Counter([client])
             self.running -= 1
             self._changed.notify_all()

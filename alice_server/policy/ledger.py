@@ -11,17 +11,19 @@ import sqlite3
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 from qsim_core.errors import InputError
+from qsim_core.transport.watchdog import NOTICE_SECONDS
 
 FILE_NAME = "ledger.sqlite3"
 HANG_UP_SECONDS = 3600  # how long a hang-up counts against a client
 
 _APPLICATION_ID = 0x51505044
 _LOCK_SECONDS = 10
+_RETRY_SECONDS = 0.01
 # Entry i takes the schema from version i to i + 1. Released entries never change.
 _MIGRATIONS = (
     (
@@ -58,6 +60,8 @@ class Ledger:
 
     def __init__(self, state_dir: str | os.PathLike[str] | None) -> None:
         self._lock = threading.Lock()
+        self.state_dir = None if state_dir is None else os.path.abspath(state_dir)
+        self._file: os.stat_result | None = None  # as it was when last found sound
         self._path = (
             ":memory:" if state_dir is None else os.path.abspath(Path(state_dir, FILE_NAME))
         )
@@ -71,9 +75,9 @@ class Ledger:
             self._database = sqlite3.connect(
                 self._path, _LOCK_SECONDS, isolation_level=None, check_same_thread=False
             )
-            self._database.execute("PRAGMA synchronous = FULL")
-            self._migrate()
-            self._database.execute("PRAGMA journal_mode = WAL")
+            self._prepare()
+            if state_dir is not None:
+                self._file = os.stat(self._path)
         except (OSError, sqlite3.Error) as error:
             cause = error.strerror if isinstance(error, OSError) else error
             raise InputError(
@@ -86,6 +90,7 @@ class Ledger:
             self._database.close()
 
     def account(self, name: str) -> Account:
+        self._require_same_file()
         with self._lock:
             row = self._database.execute(f"{_ACCOUNTS} WHERE name = ?", [name]).fetchone()
         return Account(name) if row is None else Account(*row)
@@ -93,6 +98,11 @@ class Ledger:
     def accounts(self) -> list[Account]:
         with self._lock:
             return [Account(*row) for row in self._database.execute(f"{_ACCOUNTS} ORDER BY name")]
+
+    def hang_ups(self, name: str) -> int:
+        """Those that still count against the client."""
+        with self._lock:
+            return self._hang_ups_since(name, time.time() - HANG_UP_SECONDS)
 
     def charge(self, name: str, runs: int, budget: int | None) -> bool:
         """Spend `runs`, or nothing if that would pass the budget."""
@@ -104,14 +114,30 @@ class Ledger:
             )
             return charged.rowcount == 1
 
-    def abandon(self, name: str, runs: int, allowed_hang_ups: int) -> bool:
-        """Record a hang-up. Returns whether it was one too many, and suspends the client."""
-        now = time.time()
+    def abandon(
+        self,
+        name: str,
+        runs: int,
+        allowed_hang_ups: int,
+        *,
+        started: float | None = None,
+        at: float | None = None,
+    ) -> bool:
+        """Record a hang-up. Returns whether it was one too many, and suspends the client.
+
+        A batch that had `started` before a hang-up of a moment ago is part of that one.
+        """
+        now = time.time() if at is None else at
         with self._changing(name) as database:
             database.execute("DELETE FROM hang_ups WHERE at < ?", [now - HANG_UP_SECONDS])
-            database.execute("INSERT INTO hang_ups VALUES (?, ?)", [name, now])
-            recent = database.execute("SELECT count(*) FROM hang_ups WHERE name = ?", [name])
-            suspend: bool = recent.fetchone()[0] >= allowed_hang_ups
+            same_event = database.execute(
+                "SELECT 1 FROM hang_ups WHERE name = ? AND at > ? AND abs(at - ?) <= ?",
+                [name, started, now, NOTICE_SECONDS],
+            ).fetchall()
+            suspend = False
+            if not same_event:
+                database.execute("INSERT INTO hang_ups VALUES (?, ?)", [name, now])
+                suspend = self._hang_ups_since(name, now - HANG_UP_SECONDS) >= allowed_hang_ups
             database.execute(
                 "UPDATE clients SET abandoned_runs = abandoned_runs + ?, "
                 "suspended_until = coalesce(?, suspended_until) WHERE name = ?",
@@ -131,6 +157,58 @@ class Ledger:
                 "UPDATE clients SET ban = NULL, suspended_until = NULL WHERE name = ?", [name]
             )
 
+    def require_in_place(self) -> None:
+        """Raise `sqlite3.Error` if the file is gone, or has changed and is damaged."""
+        file, known = self._require_same_file(), self._file
+        if (
+            file
+            and known
+            and (file.st_mtime_ns, file.st_size) != (known.st_mtime_ns, known.st_size)
+        ):
+            # A new connection, since the open one would answer from its cache.
+            with closing(sqlite3.connect(self._path, _LOCK_SECONDS)) as database:
+                _require_sound(database)
+            self._file = file
+
+    def require_working(self) -> None:
+        """Raise `sqlite3.Error` unless the ledger is sound and takes a write."""
+        with self._transaction() as database:
+            _require_sound(database)
+            database.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
+
+    def _require_same_file(self) -> os.stat_result | None:
+        """SQLite would go on writing to a deleted file, where no restart finds it."""
+        if self._file is None:
+            return None
+        try:
+            file = os.stat(self._path)
+        except OSError as error:
+            raise sqlite3.OperationalError(f"{FILE_NAME}: {error.strerror}") from None
+        if not os.path.samestat(file, self._file):
+            raise sqlite3.OperationalError("the file was replaced; restart her to use the new one")
+        if not file.st_size:
+            raise sqlite3.DatabaseError("the file was emptied")
+        return file
+
+    def _hang_ups_since(self, name: str, since: float) -> int:
+        query = "SELECT count(*) FROM hang_ups WHERE name = ? AND at >= ?"
+        return int(self._database.execute(query, [name, since]).fetchone()[0])
+
+    def _prepare(self) -> None:
+        """The switch to WAL ignores SQLite's busy timeout, so the waiting is done here."""
+        deadline = time.monotonic() + _LOCK_SECONDS
+        while True:
+            try:
+                self._database.execute("PRAGMA synchronous = FULL")
+                self._migrate()
+                self._database.execute("PRAGMA journal_mode = WAL")
+                return
+            except sqlite3.OperationalError as error:
+                is_busy = error.sqlite_errorname.startswith("SQLITE_BUSY")
+                if not is_busy or time.monotonic() > deadline:
+                    raise
+                time.sleep(_RETRY_SECONDS)
+
     @contextmanager
     def _changing(self, name: str) -> Iterator[sqlite3.Connection]:
         with self._transaction() as database:
@@ -139,6 +217,7 @@ class Ledger:
 
     @contextmanager
     def _transaction(self) -> Iterator[sqlite3.Connection]:
+        self._require_same_file()
         with self._lock, self._database as database:
             database.execute("BEGIN IMMEDIATE")
             yield database
@@ -157,3 +236,8 @@ class Ledger:
                     database.execute(statement)
                 database.execute(f"PRAGMA user_version = {number}")
                 database.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
+
+
+def _require_sound(database: sqlite3.Connection) -> None:
+    if database.execute("PRAGMA quick_check(1)").fetchall() != [("ok",)]:
+        raise sqlite3.DatabaseError("the file is damaged")

@@ -22,6 +22,7 @@ from qsim_core.quantum.table import Table
 from qsim_core.sealed.remote_lab import MAX_OPERATIONS
 from qsim_core.sim.limits import MAX_BATCH_BYTES, check_size
 from qsim_core.sim.world import Contents, World
+from qsim_core.transport import watchdog
 from qsim_core.transport.settings import TransportLimits
 from qsim_core.wire.arrays import write_lanes
 
@@ -47,7 +48,7 @@ class ChannelBatch:
 
     def __init__(self, lanes: int, table: Table, client: str, turn_seconds: float) -> None:
         self.client = client
-        self.started = time.monotonic()
+        self.started = _now()
         self.has_bob = False
         self.is_alice_done = False
         self._turn_seconds = turn_seconds
@@ -99,7 +100,7 @@ class ChannelBatch:
         with self._lock:
             for operation in work.operations:
                 self._require_alive(role)
-                if time.monotonic() > self._deadlines[role]:
+                if _now() > self._deadlines[role]:
                     raise ProtocolError(f"a turn took more than {self._turn_seconds:g} s")
                 for outcome in party.perform(operation):
                     size += outcome.nbytes
@@ -133,7 +134,7 @@ class ChannelBatch:
             raise ProtocolError("a wait came out of turn")
         contents, note = self._collect(role)
         self._holder = role
-        self._deadlines[role] = time.monotonic() + self._turn_seconds
+        self._deadlines[role] = _now() + self._turn_seconds
         registers = self._parties[role].adopt(contents)
         arrival.widths.extend([register.width for register in registers])
         if registers:
@@ -143,8 +144,10 @@ class ChannelBatch:
     def _collect(self, role: int) -> _HandOver:
         to_join = min(self._turn_seconds, TransportLimits.greeting_seconds)
         for seconds in (to_join, self._turn_seconds - to_join):
-            with suppress(Empty):
-                return self._inboxes[role].get(timeout=seconds) or self._raise_ending()
+            deadline = _now() + seconds
+            while (left := deadline - _now()) > 0:
+                with suppress(Empty):
+                    return self._inboxes[role].get(timeout=left) or self._raise_ending()
             if not self.has_bob:
                 raise ProtocolError(f"the client did not join within {to_join:g} s")
         raise ProtocolError(f"the other party was silent for {self._turn_seconds:g} s")
@@ -156,3 +159,8 @@ class ChannelBatch:
     def _raise_ending(self) -> NoReturn:
         assert self._ending is not None
         raise type(self._ending)(*self._ending.args)
+
+
+def _now() -> float:
+    """Time for which the channel was frozen is not part of anybody's turn."""
+    return time.monotonic() - watchdog.clock.frozen_seconds()

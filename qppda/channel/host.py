@@ -5,7 +5,6 @@ from __future__ import annotations
 import logging
 import secrets
 import threading
-import time
 from collections.abc import Collection
 from itertools import count
 
@@ -14,6 +13,7 @@ from qppda.channel.batch import ALICE, BOB, ChannelBatch
 from qsim_core.errors import PeerError, ProtocolError, QppdaError, RefusedError
 from qsim_core.output.events import log_event
 from qsim_core.proto.v1 import channel_pb2 as wire
+from qsim_core.transport import watchdog
 from qsim_core.transport.link import ANONYMOUS, Responder
 from qsim_core.transport.settings import TransportLimits
 from qsim_core.wire.messages import VERSION, as_failure, parse
@@ -85,7 +85,7 @@ class Channel:
         batch.end(reason, by_bob=by_bob)
         if entry is not None:
             verdict = "finished" if batch.is_alice_done else "abandoned"
-            seconds = round(time.monotonic() - batch.started, 3)
+            seconds = round(watchdog.clock.now() - batch.started, 3)
             log_event(
                 log,
                 "job_ended",
@@ -165,7 +165,9 @@ class _Session:
         if batch is None:
             return
         if self._role == BOB:
-            reason = ProtocolError("the client left the job, or broke its rules")
+            reason: PeerError = ProtocolError("the client left the job, or broke its rules")
+            if watchdog.clock.explains_loss(batch.started):
+                reason = PeerError("it was frozen or asleep, and lost the client; try again")
             self._channel.end(batch, reason, by_bob=True)
         elif not (batch.is_alice_done and batch.has_bob):
             self._channel.end(batch, PeerError("Alice left the job; try again"))

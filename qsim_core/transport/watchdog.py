@@ -1,4 +1,4 @@
-"""Time-outs for blocking reads, which gRPC's streams lack.
+"""Time-outs for blocking reads, which gRPC's streams lack, and the clock that they run on.
 
 One thread watches every timer, so that a message costs two assignments and no change of thread.
 """
@@ -9,7 +9,58 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+# Keep-alive notices a dead link within 30 s: 10 until its next ping, and 20 for the answer.
+NOTICE_SECONDS = 35
+
 _TICK_SECONDS = 0.2
+_FREEZE_SECONDS = 5
+
+
+class AwakeClock:
+    """Seconds that pass only while this process runs, and not while it is frozen or asleep.
+
+    A freeze shows as a gap between two readings, so it is seen only while the watchdog ticks.
+    """
+
+    def __init__(
+        self,
+        monotonic: Callable[[], float] = time.monotonic,
+        wall: Callable[[], float] = time.time,
+        cpu: Callable[[], float] = time.process_time,
+    ) -> None:
+        self._sources = monotonic, wall, cpu
+        self._lock = threading.RLock()
+        self._latest: list[float] | None = None
+        self._frozen_seconds = 0.0
+        self._woke = -math.inf
+
+    def set_ticking(self, is_ticking: bool) -> None:
+        with self._lock:
+            self._latest = [source() for source in self._sources] if is_ticking else None
+
+    def now(self) -> float:
+        return self._sources[0]() - self.frozen_seconds()
+
+    def frozen_seconds(self) -> float:
+        """How far this clock is behind the monotonic one."""
+        with self._lock:
+            before, after = self._latest, [source() for source in self._sources]
+            if before is not None:
+                self._latest = after
+                monotonic, wall, cpu = (new - old for new, old in zip(after, before, strict=True))
+                # Only the wall clock runs during a suspend. Time spent computing is no freeze,
+                # or a client could cause one with a costly message.
+                if max(monotonic, wall) - cpu > _FREEZE_SECONDS:
+                    self._frozen_seconds += max(0.0, monotonic - _TICK_SECONDS)
+                    self._woke = after[0] - self._frozen_seconds
+            return self._frozen_seconds
+
+    def explains_loss(self, started: float) -> bool:
+        """Whether a freeze may have broken a link that was in use from `started` until now."""
+        return self.now() - self._woke <= NOTICE_SECONDS and started < self._woke
+
+
+clock = AwakeClock()
 
 
 class Timer:
@@ -21,13 +72,13 @@ class Timer:
         self.expired = False
 
     def start(self, seconds: float) -> None:
-        self._deadline = time.monotonic() + seconds
+        self._deadline = clock.now() + seconds
 
     def stop(self) -> None:
         self._deadline = math.inf
 
     def check(self) -> None:
-        if not self.expired and time.monotonic() > self._deadline:
+        if not self.expired and clock.now() > self._deadline:
             self.expired = True
             self._on_expiry()
 
@@ -45,6 +96,7 @@ class _Watchdog:
         with self._lock:
             self._timers.add(timer)
             if not self._running:
+                clock.set_ticking(True)
                 threading.Thread(target=self._run, name="watchdog", daemon=True).start()
                 self._running = True
         try:
@@ -59,6 +111,7 @@ class _Watchdog:
             with self._lock:
                 timers = self._timers.copy()
                 if not timers:
+                    clock.set_ticking(False)
                     self._running = False
                     return
             for timer in timers:
