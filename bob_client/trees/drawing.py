@@ -25,7 +25,7 @@ def as_dot(title: str, root: Node | None) -> str:
     nodes = [] if root is None else list(root.walk())
     numbers = {id(node): number for number, node in enumerate(nodes)}
     for number, node in enumerate(nodes):
-        label = _quoted(node.attribute or node.label, _rows(node), *_marks(node))
+        label = _quoted(node.attribute or _label(node), _rows(node), *_marks(node))
         shape = "box" if node.branches else "ellipse"
         style = ", style=dashed" if _marks(node) else ""
         lines.append(f"  n{number} [label={label}, shape={shape}{style}];")
@@ -41,13 +41,18 @@ def _branch_lines(node: Node, indent: str) -> Iterator[str]:
 
 
 def _summary(node: Node) -> str:
-    size = _rows(node) if node.branches else f"{node.label} ({_rows(node)})"
+    size = _rows(node) if node.branches else f"{_label(node)} ({_rows(node)})"
     return size + "".join(f" [{mark}]" for mark in _marks(node))
+
+
+def _label(node: Node) -> str:
+    """An unfinished node's label comes from a first look, and the node may yet split."""
+    return "?" if node.unfinished else node.label
 
 
 def _rows(node: Node) -> str:
     rows, agreeing = sum(node.counts.values()), node.counts.get(node.label, 0)
-    share = "" if node.branches or agreeing == rows else f"{agreeing:,} of "
+    share = "" if node.branches or node.unfinished or agreeing == rows else f"{agreeing:,} of "
     return f"{share}{rows:,} row{'' if rows == 1 else 's'}"
 
 

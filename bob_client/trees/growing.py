@@ -90,7 +90,7 @@ class Grower:
             self._store.sharpen(errors, f"depth {depth}, close calls")
 
     def _is_mixed(self, draft: _Draft, depth: int) -> Decision:
-        if depth == self._limits.max_depth or not draft.attributes:
+        if depth == self._limits.max_depth or not draft.attributes or not draft.classes:
             return Decision(0, False, ())
         return self._chooser.is_mixed(list(draft.classes.values()))
 

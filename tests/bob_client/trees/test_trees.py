@@ -64,6 +64,7 @@ def test_a_stopped_job_resumes_without_repeating_runs(tmp_path):
     partial = stop.value.partial
     assert not partial.complete
     assert all(child.unfinished for child in partial.root.branches.values())
+    assert partial.to_text().count(": ? (") == partial.to_dot().count("?") == 3
     stop.value.save(samples)
     rest = grow(trips, "travel", resume=samples)
     assert outline(rest.root) == outline(Tree.load(SAVED).root)
