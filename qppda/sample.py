@@ -1,9 +1,11 @@
 """The baskets of an imaginary corner shop, with a few planted associations."""
 
+import os
 import random
 from pathlib import Path
 
 from qsim_core.errors import InputError
+from qsim_core.output.files import unwritable, write_file
 
 # The chance that a customer comes in for the item.
 _WANTED = {
@@ -51,13 +53,13 @@ def shop_baskets(rows: int = 2000, seed: int = 1) -> list[list[str]]:
 
 def write_sample(path: Path) -> None:
     """Save the default baskets as CSV. A file that already holds them is fine; any other is not."""
-    content = "".join(",".join(basket) + "\n" for basket in shop_baskets()).encode()
+    text = "".join(",".join(basket) + "\n" for basket in shop_baskets())
+    content = text.encode()
     try:
         if path.is_file() and path.stat().st_size == len(content) and path.read_bytes() == content:
             return
-        with path.open("xb") as file:
-            file.write(content)
-    except FileExistsError:
-        raise InputError(f"{path} exists and is not the sample; choose another name") from None
     except OSError as error:
-        raise InputError(f"cannot write {path} ({error.strerror}); choose another place") from None
+        raise unwritable(path, error) from None
+    if os.path.lexists(path):
+        raise InputError(f"{path} exists and is not the sample; choose another name")
+    write_file(path, text)

@@ -6,7 +6,6 @@ import json
 import secrets
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
@@ -18,6 +17,7 @@ from qppda.reproduce.setting import Scale, generated_table
 from qsim_core.errors import InputError
 from qsim_core.executors.executor import Executor, Workers, open_executor
 from qsim_core.output import console
+from qsim_core.output.files import write_outputs
 
 
 def reproduce(
@@ -31,9 +31,13 @@ def reproduce(
     dataset = generated_table() if data is None else read_dataset(data)
     for note in dataset.notes:
         console.note(note)
-    with _writing_to(folder):  # Find out now, not after minutes of work.
+    try:  # Find out now, not after minutes of work.
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise InputError(
+            f"cannot write to {folder} ({error.strerror}); choose another --out"
+        ) from None
     seed = secrets.randbelow(10**9) if seed is None else seed
     with open_executor(workers, scheduler) as executor:
         results = run_measurements(
@@ -41,12 +45,10 @@ def reproduce(
         )
     source = "a generated table" if data is None else data.name
     report = Report(results, dataset, source, scale, seed)
-    print(report.to_text())
     figures = json.dumps(report.to_dict(), indent=2, allow_nan=False) + "\n"
-    with _writing_to(folder):
-        (folder / "report.json").write_text(figures, encoding="utf-8")
-        (folder / "report.html").write_text(report.to_html(), encoding="utf-8")
-    console.note(f"Wrote {folder / 'report.html'} and report.json. --seed {seed} repeats them.")
+    files = {str(folder / "report.json"): figures, str(folder / "report.html"): report.to_html()}
+    write_outputs(files, lambda: print(report.to_text()))
+    console.note(f"--seed {seed} repeats them.")
 
 
 def _map_with_progress(
@@ -58,13 +60,3 @@ def _map_with_progress(
         why = f": not measured, as {result[REFUSED]}" if REFUSED in result else ""
         console.note(f"{done + 1}/{len(measurements)} {measurements[done].name}{why}")
         yield result
-
-
-@contextmanager
-def _writing_to(folder: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise InputError(
-            f"cannot write to {folder} ({error.strerror}); choose another --out"
-        ) from None
