@@ -72,6 +72,11 @@ def _number_option(flag: str, text: str, default: int | None = None) -> Callable
     help="Write the rules (or, with --itemsets-only, the itemsets) as CSV. - is standard output.",
 )
 @click.option("--report", metavar="FILE.html", help="Write a page with a plot and sortable tables.")
+@click.option(
+    "--undecided",
+    is_flag=True,
+    help="If the job stops early, also list the itemsets and rules that it had not decided.",
+)
 @long_job_options
 @noise_option
 @traps_option
@@ -83,6 +88,7 @@ def mine(
     as_json: bool,
     csv_path: str | None,
     report: str | None,
+    undecided: bool,
     **asked: Any,
 ) -> None:
     """Find frequent itemsets and association rules.
@@ -96,6 +102,6 @@ def mine(
     with server.connect(traps) as alice:
         run_long_job(
             lambda progress: alice.mine(**asked, progress=progress),
-            lambda result: show_mining(result, as_json, csv_path, report, asked["sort"]),
+            lambda result: show_mining(result, as_json, csv_path, report, asked["sort"], undecided),
             asked["resume"],
         )

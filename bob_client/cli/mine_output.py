@@ -7,9 +7,10 @@ from pathlib import Path
 
 from bob_client.cli.output import print_cost, print_json, print_table
 from bob_client.mining import formats
-from bob_client.mining.results import Counted, MiningResult, Rule
+from bob_client.mining.results import Counted, MiningResult, Rule, without_undecided
 from qsim_core.errors import InputError
 from qsim_core.output.console import note
+from qsim_core.output.files import unwritable, write_outputs
 
 _STANDARD_OUTPUT = "-"
 
@@ -32,21 +33,31 @@ def check_destinations(
 
 
 def show_mining(
-    result: MiningResult, as_json: bool, csv_path: str | None, report: str | None, sort: str
+    result: MiningResult,
+    as_json: bool,
+    csv_path: str | None,
+    report: str | None,
+    sort: str,
+    undecided: bool = False,
 ) -> None:
-    # Files first, since a reader such as `head` may close the output. If they fail, still print.
-    try:
-        if csv_path is not None and csv_path != _STANDARD_OUTPUT:
-            _write(csv_path, formats.to_csv(result))
-        if report is not None:
-            _write(report, formats.to_html(result))
-    finally:
+    listed = result if undecided else without_undecided(result)
+
+    def show() -> None:
         if as_json:
             print_json(result.to_dict())
         elif csv_path == _STANDARD_OUTPUT:
-            print(formats.to_csv(result), end="", flush=True)
+            print(formats.to_csv(listed), end="")
         else:
-            _print_tables(result, sort)
+            _print_tables(listed, sort)
+
+    files = {}
+    if csv_path is not None and csv_path != _STANDARD_OUTPUT:
+        files[csv_path] = formats.to_csv(listed)
+    if report is not None:
+        files[report] = formats.to_html(listed)
+    write_outputs(files, show)
+    if csv_path == _STANDARD_OUTPUT and not result.complete:
+        note(formats.incomplete_text(listed))
     for line in result.notes:
         note(line)
 
@@ -59,26 +70,17 @@ def _probe(path: str) -> None:
         if is_new:
             os.unlink(path)
     except OSError as error:
-        raise _unwritable(path, error) from None
-
-
-def _write(path: str, text: str) -> None:
-    try:
-        Path(path).write_text(text, encoding="utf-8", newline="")
-    except OSError as error:
-        raise _unwritable(path, error) from None
-    note(f"Wrote {path}")
-
-
-def _unwritable(path: str, error: OSError) -> InputError:
-    return InputError(f"cannot write {path!r} ({error.strerror}); choose another path")
+        raise unwritable(path, error) from None
 
 
 def _print_tables(result: MiningResult, sort: str) -> None:
+    def marked(text: str, entry: Counted) -> str:
+        return f"{text}  {formats.status(entry, result)}" if entry.borderline else text
+
     print(formats.itemsets_title(result))
     if result.itemsets:
         lines = [
-            [*_count_cells(itemset, result.rows), _marked(formats.braced(itemset.items), itemset)]
+            [*_count_cells(itemset, result.rows), marked(formats.braced(itemset.items), itemset)]
             for itemset in result.itemsets
         ]
         print_table(["count", "95% interval", "support", "itemset"], lines)
@@ -87,13 +89,16 @@ def _print_tables(result: MiningResult, sort: str) -> None:
     if result.rules:
         extra = [] if sort in ("support", "confidence", "lift") else [sort]
         header = ["count", "95% interval", "support", "confidence", "interval", "lift", "interval"]
-        lines = [_rule_cells(rule, result.rows, extra) for rule in result.rules]
+        lines = [
+            [*_rule_cells(rule, result.rows, extra), marked(formats.rule_text(rule), rule)]
+            for rule in result.rules
+        ]
         print_table([*header, *extra, "rule"], lines)
     print()
     if formats.has_borderline(result):
         print(formats.BORDERLINE)
     if not result.complete:
-        print(formats.INCOMPLETE)
+        print(formats.incomplete_text(result))
     print_cost(result.cost)
 
 
@@ -110,9 +115,4 @@ def _rule_cells(rule: Rule, rows: int, extra: list[str]) -> list[str]:
         f"{rule.lift:.2f}",
         f"{rule.lift_low:.2f} to {rule.lift_high:.2f}",
         *(f"{getattr(rule, metric):.4f}" for metric in extra),
-        _marked(formats.rule_text(rule), rule),
     ]
-
-
-def _marked(text: str, entry: Counted) -> str:
-    return f"{text}  borderline" if entry.borderline else text

@@ -42,7 +42,7 @@ class Analysis:
             if not judge.in_doubt(chances.get(items, 1.0)):
                 judge.report(items)
 
-    def findings(self, best_count: int) -> Findings:
+    def findings(self, best_count: int, with_uncounted_supersets: set[Items]) -> Findings:
         judge, chances, sure = self._judge, self._chances, 1 - self._request.doubt
         known = {*self._shown, *chances}
         trials = [t for t in self._trials if t.antecedent in known and t.consequent in known]
@@ -57,6 +57,7 @@ class Analysis:
             equal,
         )
         extended = {subset for subset, items, _ in self._steps if chances[items] >= sure}
+        maybe_extended = {subset for subset, _, _ in self._steps} - extended
         unsettled = {step[0] for step, same in steps if judge.in_doubt(same)} - equal.keys()
         itemsets = [
             FoundItemset(
@@ -65,6 +66,8 @@ class Analysis:
                 borderline=chances[items] < sure or items in unsettled,
                 closed=items not in equal,
                 maximal=items not in extended,
+                has_borderline_superset=items in maybe_extended,
+                has_uncounted_superset=items in with_uncounted_supersets,
             )
             for items in self._listed
         ]

@@ -39,6 +39,8 @@ class FoundItemset(NamedTuple):
     borderline: bool
     closed: bool  # meaningful only if the request asked
     maximal: bool
+    has_borderline_superset: bool = False  # so it may not be maximal
+    has_uncounted_superset: bool = False  # so it may be neither closed nor maximal
 
 
 class FoundRule(NamedTuple):

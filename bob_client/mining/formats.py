@@ -12,7 +12,6 @@ from qsim_core.output.console import plain
 from qsim_core.output.page import Html, Number, heading, page, paragraph, table
 from qsim_core.output.plot import Axis, Point, Series, plot
 
-INCOMPLETE = "INCOMPLETE: the job stopped early, so itemsets and rules may be missing."
 BORDERLINE = "borderline: too near a threshold to settle. More --effort may decide it."
 
 _MINOR_METRICS = METRICS[3:]
@@ -35,20 +34,36 @@ def support_text(support: float, rows: int) -> str:
 
 def itemsets_title(result: MiningResult) -> str:
     return (
-        f"{_counted(len(result.itemsets), result.itemsets_found, 'itemset')} in at least "
-        f"{result.min_count:,} of {result.rows:,} rows"
+        f"{_found(result, result.itemsets, result.itemsets_found, 'itemset')} in at least "
+        f"{result.min_count:,} of {result.rows:,} rows{_undecided(result.itemsets_undecided)}"
     )
 
 
 def rules_title(result: MiningResult) -> str:
     return (
-        f"{_counted(len(result.rules), result.rules_found, 'rule')} "
-        f"with confidence at least {result.min_confidence:g}"
+        f"{_found(result, result.rules, result.rules_found, 'rule')} "
+        f"with confidence at least {result.min_confidence:g}{_undecided(result.rules_undecided)}"
     )
 
 
+def incomplete_text(result: MiningResult) -> str:
+    text = "INCOMPLETE: the job stopped early, so itemsets and rules may be missing."
+    counts = {"itemset": result.itemsets_undecided, "rule": result.rules_undecided}
+    if undecided := " and ".join(_counted(n, noun) for noun, n in counts.items() if n):
+        text += f" Undecided, with too few runs to tell either way: {undecided}."
+        if not any(entry.borderline for entry in (*result.itemsets, *result.rules)):
+            text += " --undecided lists them after the settled ones."
+    return text
+
+
 def has_borderline(result: MiningResult) -> bool:
-    return any(entry.borderline for entry in (*result.itemsets, *result.rules))
+    return result.complete and any(e.borderline for e in (*result.itemsets, *result.rules))
+
+
+def status(entry: Counted, result: MiningResult) -> str:
+    if not entry.borderline:
+        return "settled"
+    return "borderline" if result.complete else "undecided"
 
 
 def to_csv(result: MiningResult) -> str:
@@ -70,14 +85,23 @@ def to_html(result: MiningResult) -> str:
     return page(title, _page_parts(result))
 
 
-def _counted(shown: int, found: int, noun: str) -> str:
+def _found(result: MiningResult, entries: Sequence[Counted], found: int, noun: str) -> str:
+    shown = sum(result.complete or not entry.borderline for entry in entries)
     top = f"Top {shown:,} of " if shown < found else ""
-    return f"{top}{found:,} {noun}{'' if found == 1 else 's'}"
+    return top + _counted(found, noun if result.complete else f"settled {noun}")
+
+
+def _undecided(count: int) -> str:
+    return f"; {count:,} undecided" if count else ""
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def _page_parts(result: MiningResult) -> Iterator[Html]:
     if not result.complete:
-        yield paragraph(INCOMPLETE, warning=True)
+        yield paragraph(incomplete_text(result), warning=True)
     yield paragraph(
         f"Estimated from {result.cost.runs:,} new runs of the simulated protocol on "
         f"{result.rows:,} rows. Small figures are intervals. Click a column's heading to sort."
@@ -87,26 +111,23 @@ def _page_parts(result: MiningResult) -> Iterator[Html]:
     if result.min_confidence is not None:
         yield heading(rules_title(result))
     if result.rules:
-        yield _scatter(result.rules)
+        yield _scatter(result)
         header = ["if", "then", "count", "support", "confidence", "lift", *_MINOR_METRICS, "status"]
-        yield table(header, [_rule_cells(rule, result.rows) for rule in result.rules])
+        yield table(header, [_rule_cells(rule, result) for rule in result.rules])
     yield heading(itemsets_title(result))
     if result.itemsets:
-        rows = [_itemset_cells(itemset, result.rows) for itemset in result.itemsets]
+        rows = [_itemset_cells(itemset, result) for itemset in result.itemsets]
         yield table(["items", "length", "count", "support", "status"], rows)
 
 
-def _scatter(rules: Sequence[Rule]) -> Html:
-    points: dict[str, list[Point]] = {"settled": [], "borderline": []}
-    for rule in rules:
+def _scatter(result: MiningResult) -> Html:
+    points: dict[str, list[Point]] = {"settled": []}
+    for rule in result.rules:
         label = f"{rule_text(rule)}, lift {rule.lift:.2f}"
-        points[_status(rule)].append(Point(100 * rule.support, rule.confidence, label))
+        point = Point(100 * rule.support, rule.confidence, label)
+        points.setdefault(status(rule, result), []).append(point)
     series = [Series(name, some) for name, some in points.items()]
     return plot(series, Axis("support (% of rows)"), Axis("confidence"))
-
-
-def _status(entry: Counted) -> str:
-    return "borderline" if entry.borderline else "settled"
 
 
 def _count_cells(entry: Counted, rows: int) -> list[Number]:
@@ -117,20 +138,25 @@ def _count_cells(entry: Counted, rows: int) -> list[Number]:
     ]
 
 
-def _itemset_cells(itemset: Itemset, rows: int) -> list[str | Number]:
+def _itemset_cells(itemset: Itemset, result: MiningResult) -> list[str | Number]:
     length = Number(len(itemset.items), str(len(itemset.items)))
-    return [braced(itemset.items), length, *_count_cells(itemset, rows), _status(itemset)]
+    return [
+        braced(itemset.items),
+        length,
+        *_count_cells(itemset, result.rows),
+        status(itemset, result),
+    ]
 
 
-def _rule_cells(rule: Rule, rows: int) -> list[str | Number]:
+def _rule_cells(rule: Rule, result: MiningResult) -> list[str | Number]:
     confidences = f"{rule.confidence_low:.3f}–{rule.confidence_high:.3f}"
     minor = (getattr(rule, metric) for metric in _MINOR_METRICS)
     return [
         braced(rule.antecedent),
         braced(rule.consequent),
-        *_count_cells(rule, rows),
+        *_count_cells(rule, result.rows),
         Number(rule.confidence, f"{rule.confidence:.3f}", confidences),
         Number(rule.lift, f"{rule.lift:.2f}", f"{rule.lift_low:.2f}–{rule.lift_high:.2f}"),
         *(Number(value, f"{value:.3f}".replace("inf", "∞")) for value in minor),
-        _status(rule),
+        status(rule, result),
     ]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from itertools import combinations, groupby, islice
 
 from bob_client.mining.findings import Items, Request
@@ -20,15 +21,15 @@ class Lattice:
     """The itemsets that may be frequent."""
 
     chances: dict[Items, float] = field(default_factory=dict)  # of all that may be frequent
+    infrequent: set[Items] = field(default_factory=set)  # of those counted
     best_count: int = 0
     overflow: int | None = None  # the length at which the cap on candidates was passed
 
 
 def survey(judge: Judge, request: Request) -> Lattice:
     """Required items are in every candidate, so only the *extra* items are searched."""
-    base = request.required | request.in_antecedent | request.in_consequent
-    barred = base | request.excluded | (request.not_in_antecedent & request.not_in_consequent)
-    singles = [(item,) for item in range(len(judge.store.info.items)) if item not in barred]
+    base, extras = _base_and_extras(judge, request)
+    singles = [(item,) for item in extras]
     lattice, allowance = Lattice(), request.max_candidates
     level: Sequence[Items] = [()] if base else singles
     while level and (request.max_length is None or len(base) + len(level[0]) <= request.max_length):
@@ -46,6 +47,35 @@ def survey(judge: Judge, request: Request) -> Lattice:
     return lattice
 
 
+def with_uncounted_supersets(judge: Judge, request: Request, lattice: Lattice) -> set[Items]:
+    """The itemsets with a superset that the search has yet to count or rule out."""
+    base, extras = _base_and_extras(judge, request)
+
+    @cache
+    def is_ruled_out(items: Items) -> bool:
+        if items in lattice.chances:
+            return False
+        smaller = (subset for subset, item in subsets(items) if item not in base)
+        return items in lattice.infrequent or any(map(is_ruled_out, smaller))
+
+    def is_uncounted(items: Items) -> bool:
+        return items not in lattice.chances and not is_ruled_out(items)
+
+    extras = [item for item in extras if not is_ruled_out(tuple(sorted({*base, item})))]
+    return {
+        items
+        for items in lattice.chances
+        if len(items) != request.max_length
+        and any(is_uncounted(tuple(sorted({*items, item}))) for item in extras)
+    }
+
+
+def _base_and_extras(judge: Judge, request: Request) -> tuple[frozenset[int], list[int]]:
+    base = request.required | request.in_antecedent | request.in_consequent
+    barred = base | request.excluded | (request.not_in_antecedent & request.not_in_consequent)
+    return base, [item for item in range(len(judge.store.info.items)) if item not in barred]
+
+
 def _examine(
     judge: Judge, request: Request, lattice: Lattice, base: frozenset[int], extra: Items
 ) -> bool:
@@ -58,6 +88,7 @@ def _examine(
         lattice.best_count = max(lattice.best_count, count)
     chance = judge.at_least(query, request.min_count)
     if chance <= request.doubt:
+        lattice.infrequent.add(query.present)
         return False
     lattice.chances[query.present] = chance
     return chance >= _WORTH_EXTENDING or not judge.store.can_sharpen(query)

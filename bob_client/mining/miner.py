@@ -14,7 +14,7 @@ from itertools import chain
 from bob_client.mining.analysis import Analysis
 from bob_client.mining.findings import Findings, Request
 from bob_client.mining.judge import Judge
-from bob_client.mining.lattice import survey
+from bob_client.mining.lattice import survey, with_uncounted_supersets
 from bob_client.sampling.store import SampleStore
 from bob_client.sampling.unflipped import of_original_table
 from qsim_core.errors import InputError
@@ -30,6 +30,7 @@ class Miner:
     def __init__(self, store: SampleStore, request: Request) -> None:
         self._store = of_original_table(store)
         self._request = request
+        self._is_done = False
 
     def run(self) -> None:
         store, request = self._store, self._request
@@ -60,6 +61,7 @@ class Miner:
                 if judge.unknown:
                     store.screen(judge.unknown, precision, "subsets")
                 elif not store.sharpen(judge.wanted, "close calls"):
+                    self._is_done = True
                     return
         finally:
             store.prefer_decoys(None)
@@ -68,7 +70,11 @@ class Miner:
         """Valid at any time. What is still undecided is marked borderline."""
         judge = Judge(self._store, self._request.doubt)
         lattice = survey(judge, self._request)
-        return Analysis(judge, self._request, lattice.chances).findings(lattice.best_count)
+        unexplored = (
+            set() if self._is_done else with_uncounted_supersets(judge, self._request, lattice)
+        )
+        analysis = Analysis(judge, self._request, lattice.chances)
+        return analysis.findings(lattice.best_count, unexplored)
 
     def _screening_precision(self) -> int:
         qubits = self._store.info.address_qubits

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal
 
 from bob_client.results import Cost
@@ -76,12 +76,18 @@ class Rule(Counted):
 
 @dataclass(frozen=True, kw_only=True)
 class MiningResult:
-    """`min_confidence` is None if no rules were sought. `notes` say what a list lacks, and why."""
+    """`min_confidence` is None if no rules were sought. `notes` say what a list lacks, and why.
+
+    If it is not `complete`, the entries marked `borderline` are undecided. They come last, and
+    `*_found` leave them out.
+    """
 
     itemsets: tuple[Itemset, ...]
     rules: tuple[Rule, ...]
     itemsets_found: int  # before `top` cut the lists
     rules_found: int
+    itemsets_undecided: int = 0
+    rules_undecided: int = 0
     rows: int
     min_count: int
     min_confidence: float | None
@@ -101,6 +107,7 @@ class MiningResult:
         """The rules (the itemsets, if no rules were sought) in mlxtend's columns.
 
         Each row's `borderline` mark is in the `Rule` or `Itemset` at the same position.
+        What an incomplete job left undecided is left out.
         """
         try:
             from pandas import DataFrame
@@ -108,16 +115,28 @@ class MiningResult:
             raise InputError("to_pandas needs pandas; run: pip install 'qppda[pandas]'") from None
         if table not in (None, "rules", "itemsets"):
             raise InputError(f"there is no table {table!r}; ask for 'rules' or 'itemsets'")
+        listed = without_undecided(self)
         if table == "itemsets" or (table is None and self.min_confidence is None):
-            pairs = [(itemset.support, frozenset(itemset.items)) for itemset in self.itemsets]
+            pairs = [(itemset.support, frozenset(itemset.items)) for itemset in listed.itemsets]
             return DataFrame(pairs, columns=["support", "itemsets"])
         metrics = ["antecedent_support", "consequent_support", *METRICS]
         frame = DataFrame(
-            [[getattr(rule, metric) for metric in metrics] for rule in self.rules],
+            [[getattr(rule, metric) for metric in metrics] for rule in listed.rules],
             columns=[metric.replace("_support", " support") for metric in metrics],
             dtype=float,
         )
         # The share of rows without missing values, of which Alice's table has none.
         frame.insert(metrics.index("leverage"), "representativity", 1.0)
-        sides = [(frozenset(rule.antecedent), frozenset(rule.consequent)) for rule in self.rules]
+        sides = [(frozenset(rule.antecedent), frozenset(rule.consequent)) for rule in listed.rules]
         return DataFrame(sides, columns=["antecedents", "consequents"]).join(frame)
+
+
+def without_undecided(result: MiningResult) -> MiningResult:
+    """The undecided stay counted. A complete result has none, and keeps its borderline entries."""
+    if result.complete:
+        return result
+    return replace(
+        result,
+        itemsets=tuple(itemset for itemset in result.itemsets if not itemset.borderline),
+        rules=tuple(rule for rule in result.rules if not rule.borderline),
+    )
