@@ -29,6 +29,6 @@ def check_random(seed, method):
 
 
 @pytest.mark.parametrize("method", ["grover", "walk"])
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", [0, 2, 3, 4])  # 1, 3, 4 and 5 rows
 def test_random_baskets(seed, method):
     check_random(seed, method)

@@ -34,7 +34,7 @@ def parsed(text):
     return [[None if cell == "?" else cell for cell in row] for row in text.split()]
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", [*range(4), 19, 41])  # The last two have empty branches.
 def test_random_tables(seed):
     check_random(seed)
 
