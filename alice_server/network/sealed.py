@@ -10,14 +10,14 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 
-from qsim_core.errors import PeerError, ProtocolError, QppdaError, RefusedError
+from qsim_core.errors import CheatingError, PeerError, ProtocolError, QppdaError, RefusedError
 from qsim_core.proto.v1 import channel_pb2
 from qsim_core.proto.v1 import session_pb2 as wire
 from qsim_core.protocol.turns import AlicePlay, Turn
 from qsim_core.quantum.table import Table
 from qsim_core.sealed.link import ChannelLink
 from qsim_core.sealed.remote_lab import RemoteLab
-from qsim_core.wire.messages import as_failure, write_turn
+from qsim_core.wire.messages import BatchStoppedError, as_failure, write_turn
 from qsim_core.wire.tables import write_table
 
 # After Bob hangs up on her, how long the channel has to deliver his last move, or to prove dead.
@@ -92,7 +92,8 @@ class SealedBatches:
             last = self._take_turns(lab, play)
             end(None)
         except Exception as error:
-            cause = self._loss if self._loss and isinstance(error, PeerError) else error
+            is_verdict = isinstance(error, CheatingError | BatchStoppedError)
+            cause = error if is_verdict or self._loss is None else self._loss
             try:
                 end(cause)
             finally:
