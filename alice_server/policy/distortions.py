@@ -8,6 +8,7 @@ from __future__ import annotations
 import hashlib
 import hmac
 import json
+import logging
 import os
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
@@ -17,6 +18,7 @@ from alice_server.policy.secret import identify, load_key
 from alice_server.policy.state_files import damaged, locked, reset_command, store
 from qsim_core.data.perturbation import Perturbation
 from qsim_core.errors import InputError
+from qsim_core.output.events import log_event
 
 FILE_NAME = "distortions.json"
 _FORMAT = {"format": "qppda-distortions", "version": 1}
@@ -35,7 +37,9 @@ class _Distortion:
 def record(
     folder: Path, dataset: Dataset, perturbation: Perturbation, data_file: str | None = None
 ) -> None:
-    """Note that `dataset` is served, or refuse if that would be a second draw.
+    """Note that `dataset` is served, or refuse if changed data would get a second draw.
+
+    Another kind or rate is a second draw that the owner has asked for, so she is only warned.
 
     With a `data_file`, only earlier tables from that file stand in the way.
     """
@@ -59,13 +63,19 @@ def record(
             and old.rows < new.rows
             and old.digest == _digest(dataset, old.rows, kind, key)
         ]
-        if rivals and not shorter:
+        if alike and not shorter:
             _write(folder, served, refused=new)
             raise InputError(
-                f"{_difference((alike or rivals)[-1], new)}, so a client could average two "
+                f"{_difference(alike[-1], new)}, so a client could average two "
                 "distortions; serve it as before, or run "
                 f"{reset_command('perturbation', folder)} to allow this one"
             )
+        if rivals and not alike:
+            text = (
+                f"she has served {rivals[-1].kind}:{rivals[-1].rate:g} before; "
+                "a client who saw both distortions can average them"
+            )
+            log_event(logging.getLogger("alice"), "notice", logging.WARNING, text=text)
         served = [replace(old, extended=True) if old in shorter else old for old in served]
         _write(folder, [*served, new])
 
@@ -82,8 +92,6 @@ def allow_refused(folder: Path) -> None:
 
 
 def _difference(old: _Distortion, new: _Distortion) -> str:
-    if (old.kind, old.rate) != (new.kind, new.rate):
-        return f"she has served {old.kind}:{old.rate} before"
     if new.kind != "flip":
         return f"the table or key has changed since she served it, and {new.kind} draws anew"
     return (

@@ -23,8 +23,6 @@ def ages(path, count):
 @pytest.mark.parametrize(
     ("first", "changed", "second"),
     [
-        ("flip:0.1", table(), "flip:0.10000001"),
-        ("flip:0.1", table(), "swap:0.1"),
         ("flip:0.1", table(ROWS[::-1]), "flip:0.1"),
         ("flip:0.1", table(ROWS[1:]), "flip:0.1"),
         ("flip:0.1", table(MORE[::-1]), "flip:0.1"),
@@ -41,9 +39,17 @@ def test_a_second_draw_is_refused_until_it_is_allowed(tmp_path, first, changed, 
             start(tmp_path, changed, perturb=second)
     follow(refusal)
     with pytest.raises(InputError, match="average two distortions"):
-        start(tmp_path, changed, perturb="flip:0.3")
+        start(tmp_path, table(ROWS[2:]), perturb=second)
     start(tmp_path, changed, perturb=second)
     start(tmp_path, table(), perturb=first)
+
+
+@pytest.mark.parametrize("second", ["flip:0.10000001", "swap:0.1"])
+def test_another_kind_or_rate_is_served_with_a_warning(tmp_path, second, caplog):
+    start(tmp_path, table(), perturb="flip:0.1")
+    assert "average" not in caplog.text
+    start(tmp_path, table(), perturb=second)
+    assert "she has served flip:0.1 before; a client who saw both" in caplog.text
 
 
 def test_flips_allow_appended_rows_and_then_guard_them_too(tmp_path):
