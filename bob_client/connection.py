@@ -6,7 +6,7 @@ import logging
 import os
 from collections.abc import Callable, Iterable
 from functools import partial
-from typing import Self
+from typing import Any, Self
 
 from numpy.random import SeedSequence
 
@@ -120,6 +120,7 @@ class Connection:
     def __init__(self, sampler: Sampler) -> None:
         self._sampler = sampler
         self._catalogue = Catalogue(sampler.info.items)
+        self._store: SampleStore | None = None  # the latest job's
 
     def __enter__(self) -> Self:
         return self
@@ -142,6 +143,7 @@ class Connection:
         precision: int | None = None,
         runs: int = DEFAULT_RUNS,
         noise: int = DEFAULT_NOISE,
+        resume: str | os.PathLike[str] | None = None,
     ) -> SingleCount:
         """Estimate how many rows hold all of `items` and none of `without`.
 
@@ -149,7 +151,7 @@ class Connection:
         it. Each of the `runs` gives two samples. `noise` adds 0, 1 or 2 confusing qubits.
         """
         report = self.count_many(
-            [Query(items, without)], precision=precision, runs=runs, noise=noise
+            [Query(items, without)], precision=precision, runs=runs, noise=noise, resume=resume
         )
         return SingleCount(**vars(report.results[0]), cost=report.cost)
 
@@ -160,18 +162,27 @@ class Connection:
         precision: int | None = None,
         runs: int = DEFAULT_RUNS,
         noise: int = DEFAULT_NOISE,
+        resume: str | os.PathLike[str] | None = None,
         progress: Progress | None = None,
     ) -> CountReport:
         """Like `count` for each query, but far quicker, since the runs share their messages.
 
         `progress` is called with the runs done since its last call, fractions included.
+        A job that stops early raises as `mine` does; the error is also of its cause's class.
         """
         if isinstance(queries, str) or not isinstance(queries, Iterable):
             raise InputError("count_many takes a list of queries; use count for a single one")
         asked = [query if isinstance(query, Query) else Query(query) for query in queries]
         self._note_perturbation()
         return count_queries(
-            self._sampler, self._catalogue, asked, precision, runs, noise, progress
+            self._sampler,
+            self._catalogue,
+            asked,
+            precision,
+            runs,
+            noise,
+            progress,
+            lambda chosen: self._open_store(noise=noise, precision=chosen, resume=resume),
         )
 
     def mine(
@@ -244,8 +255,7 @@ class Connection:
             top=top,
             min_confidence=None if itemsets_only else float(confidence),
         )
-        store = SampleStore(
-            self._sampler,
+        store = self._open_store(
             noise=noise,
             precision=precision,
             effort=effort,
@@ -275,8 +285,7 @@ class Connection:
         """
         limits = TreeLimits(max_depth, min_leaf, min_entropy, max_candidates, doubt)
         open_store = partial(
-            SampleStore,
-            self._sampler,
+            self._open_store,
             noise=noise,
             precision=precision,
             effort=effort,
@@ -309,6 +318,20 @@ class Connection:
     ) -> AttackResult:
         """Cheat, by a named attack or one of your own. If caught, this client is banned."""
         return attack_alice(self._sampler, attack, runs, precision)
+
+    def save_samples(self, path: str | os.PathLike[str]) -> bool:
+        """Write the latest job's samples to a new file, for `resume`.
+
+        Returns False, and writes nothing, if it has none that are not in a resume file already.
+        """
+        if self._store is None or not self._store.has_unsaved:
+            return False
+        self._store.save(path)
+        return True
+
+    def _open_store(self, **options: Any) -> SampleStore:
+        self._store = SampleStore(self._sampler, **options)
+        return self._store
 
     def _note_perturbation(self) -> None:
         if caveat := perturbation_caveat(self._sampler.info):

@@ -30,6 +30,8 @@ class Info:
     """The sealed channel that she serves through; None for the statevector channel."""
     budget: int | None = None
     spent_runs: int = 0
+    hang_ups_left: int | None = None
+    """How many more he may have before the next one suspends him. None if Alice does not say."""
 
     @property
     def runs_left(self) -> int | None:

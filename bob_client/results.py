@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
+from bob_client.query import Query
+
 
 @dataclass(frozen=True)
 class Cost:
@@ -52,13 +54,23 @@ class SingleCount(CountResult):
 
 @dataclass(frozen=True)
 class CountReport:
-    """One result for each query, in the order asked."""
+    """One result for each query, in the order asked, but for those that are `unfinished`."""
 
     results: tuple[CountResult, ...]
     cost: Cost
+    unfinished: tuple[Query, ...] = ()
+
+    @property
+    def complete(self) -> bool:
+        return not self.unfinished
 
     def to_dict(self) -> dict[str, Any]:
         return {
             "results": [result.to_dict() for result in self.results],
+            "complete": self.complete,
+            "unfinished": [
+                {"items": list(query.items), "without": list(query.without)}
+                for query in self.unfinished
+            ],
             "cost": self.cost.to_dict(),
         }

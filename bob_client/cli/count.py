@@ -4,6 +4,7 @@ from typing import BinaryIO
 
 import click
 
+from bob_client.cli.long_job import resume_option, run_long_job
 from bob_client.cli.options import (
     Server,
     job_server_options,
@@ -14,7 +15,7 @@ from bob_client.cli.options import (
 from bob_client.cli.output import print_cost, print_json, print_table, progress_bar
 from bob_client.cli.query_file import read_itemsets
 from bob_client.query import Query
-from bob_client.results import CountResult
+from bob_client.results import CountReport, CountResult
 from bob_client.settings import DEFAULT_PRECISION, DEFAULT_RUNS
 
 
@@ -48,6 +49,7 @@ from bob_client.settings import DEFAULT_PRECISION, DEFAULT_RUNS
     metavar="R",
     help="Runs for each query. Each gives two samples.",
 )
+@resume_option
 @noise_option
 @traps_option
 @job_server_options
@@ -58,6 +60,7 @@ def count(
     query_file: BinaryIO | None,
     precision: int | None,
     runs: int,
+    resume: str | None,
     noise: int,
     traps: float,
     server: Server,
@@ -75,20 +78,34 @@ def count(
         raise click.UsageError("Name at least one item, or give --queries FILE.")
     itemsets = read_itemsets(query_file) if query_file else [list(items)]
     queries = [Query(itemset, without) for itemset in itemsets]
-    with server.connect(traps) as alice, progress_bar("Counting", runs * len(queries)) as advance:
-        report = alice.count_many(
-            queries, precision=precision, runs=runs, noise=noise, progress=advance
-        )
+    with server.connect(traps) as alice:
         rows = alice.info().rows
-    if as_json:
-        print_json(report.to_dict())
-        return
+        run_long_job(
+            alice,
+            lambda progress: alice.count_many(
+                queries,
+                precision=precision,
+                runs=runs,
+                noise=noise,
+                resume=resume,
+                progress=progress,
+            ),
+            lambda report: print_json(report.to_dict()) if as_json else _print_report(report, rows),
+            resume,
+            progress_bar("Counting", runs * len(queries)),
+        )
+
+
+def _print_report(report: CountReport, rows: int) -> None:
     # Enough decimals that a single row does not show as 0%.
     decimals = max(2, len(str(rows)) - 2)
-    print_table(
-        ["count", "95% interval", "support", "95% interval", "query"],
-        [_cells(result, decimals) for result in report.results],
-    )
+    if report.results:
+        print_table(
+            ["count", "95% interval", "support", "95% interval", "query"],
+            [_cells(result, decimals) for result in report.results],
+        )
+    if left := len(report.unfinished):
+        print(f"INCOMPLETE: no answer yet to {left:,} of {left + len(report.results):,} queries.")
     print_cost(report.cost)
 
 

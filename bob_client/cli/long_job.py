@@ -1,38 +1,44 @@
-"""What the commands that run many passes share: options, progress, and stopping without loss."""
+"""What `count`, `mine` and `tree` share: options, progress, and stopping without loss."""
 
 from __future__ import annotations
 
 import itertools
 import os
 import shlex
+import signal
 import sys
+import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from contextlib import AbstractContextManager, contextmanager, suppress
+from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
 import click
 
 from bob_client.sampling.stopping import Stopped
 from bob_client.settings import DEFAULT_DOUBT, DEFAULT_EFFORT, DEFAULT_TOP_PRECISION
-from qsim_core.errors import QppdaError
-from qsim_core.output.console import EXIT_INTERRUPTED, note
+from qsim_core import signals
+from qsim_core.errors import InputError, QppdaError
+from qsim_core.output.console import note
+from qsim_core.output.files import write_outputs
 
 if TYPE_CHECKING:
+    from bob_client.connection import Connection
     from bob_client.sampling.store import Status
 
 Result = TypeVar("Result")
+
+resume_option = click.option(
+    "--resume",
+    type=click.Path(dir_okay=False),
+    metavar="FILE",
+    help="Keep samples in FILE as they finish, and reuse those that it already holds.",
+)
 
 
 def long_job_options(command: Callable[..., Any]) -> Callable[..., Any]:
     """Add `resume`, `precision`, `effort` and `doubt`, named as in the Python API."""
     options = [
-        click.option(
-            "--resume",
-            type=click.Path(dir_okay=False),
-            metavar="FILE",
-            help="Keep samples in FILE as they finish, and reuse those that it already holds.",
-        ),
+        resume_option,
         click.option(
             "--precision",
             type=click.IntRange(min=1),
@@ -63,42 +69,72 @@ def long_job_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def run_long_job(
-    job: Callable[[Callable[[Status], None] | None], Result],
+    alice: Connection,
+    job: Callable[[Any], Result],
     show: Callable[[Result], None],
     resume: str | None,
+    bar: AbstractContextManager[Any] | None = None,
 ) -> None:
     """Show the result of `job(progress)`. If it stops early, show its partial result and exit.
 
-    `show` marks a result whose `complete` is false.
+    `show` marks a result whose `complete` is false. `bar` gives `progress`.
     """
-    try:
-        with _status_bar() as progress:
-            result = job(progress)
-    except Stopped as stop:
-        # Samples first: they cost runs, and printing can fail.
-        advice = _keep_samples(stop, resume)
-        show(stop.partial)
-        sys.stdout.flush()
-        note(f"bob: {stop if isinstance(stop, QppdaError) else 'interrupted'}")
-        note(f"The result is incomplete. {advice}")
-        code = stop.exit_code if isinstance(stop, QppdaError) else EXIT_INTERRUPTED
-        raise click.exceptions.Exit(code) from None
-    show(result)
-
-
-def _keep_samples(stop: Stopped, resume: str | None) -> str:
-    """Save what is not yet saved, and say how to go on."""
-    if resume is None:
-        names = (f"bob-resume-{number}.jsonl" for number in itertools.count(1))
-        resume = next(name for name in names if not os.path.lexists(name))
+    with signals.deferred():
         try:
-            stop.save(resume)
-            if Path(resume).read_bytes().count(b"\n") == 1:  # only the header
-                os.unlink(resume)
-                return "No run had finished."
-        except (QppdaError, OSError) as error:
-            return f"Its samples could not be saved: {error}"
-    return f"Finished samples are kept; to continue, add --resume {shlex.quote(resume)}"
+            result, stop = _run(job, bar or _status_bar())
+            if stop is not None:
+                # Samples first: they cost runs, and printing can fail.
+                advice = _keep_samples(alice, resume)
+                _end_early(stop, lambda: show(result), advice)
+            try:
+                write_outputs({}, lambda: show(result))
+            except InputError:
+                note(f"The result could not all be written. {_keep_samples(alice, resume)}")
+                raise
+        finally:
+            signals.dismiss()  # The command ends now, as the signal asked.
+
+
+def _run(
+    job: Callable[[Any], Result], bar: AbstractContextManager[Any]
+) -> tuple[Result, Stopped | None]:
+    progress = bar.__enter__()
+    try:
+        return job(progress), None
+    except Stopped as stop:
+        return stop.partial, stop
+    finally:
+        with suppress(OSError):  # After SIGHUP the terminal is gone.
+            bar.__exit__(None, None, None)
+
+
+def _end_early(stop: Stopped, show: Callable[[], None], advice: str) -> NoReturn:
+    number = signals.received() or signal.SIGINT
+    cause = "interrupted" if number == signal.SIGINT else f"ended by {signal.Signals(number).name}"
+    try:
+        write_outputs({}, show)
+    finally:
+        with suppress(OSError):
+            note(f"bob: {stop if isinstance(stop, QppdaError) else cause}")
+            note(f"The result is incomplete. {advice}")
+    raise click.exceptions.Exit(stop.exit_code if isinstance(stop, QppdaError) else 128 + number)
+
+
+def _keep_samples(alice: Connection, resume: str | None) -> str:
+    """Save what is not yet saved, and say how to go on."""
+    for folder in ("", None):  # The working folder may be the one that is full.
+        try:
+            folder = tempfile.mkdtemp(prefix="qppda-") if folder is None else folder
+            names = (os.path.join(folder, f"bob-resume-{n}.jsonl") for n in itertools.count(1))
+            name = next(name for name in names if not os.path.lexists(name))
+            kept = name if alice.save_samples(name) else resume
+        except (InputError, OSError) as error:
+            failure = f"Its samples could not be saved: {error}"
+            continue
+        if kept is None:
+            return "No run had finished."
+        return f"Finished samples are kept; to continue, add --resume {shlex.quote(kept)}"
+    return failure
 
 
 @contextmanager

@@ -101,6 +101,7 @@ def mine(
     check_destinations(as_json, csv_path, report, asked["resume"])
     with server.connect(traps) as alice:
         run_long_job(
+            alice,
             lambda progress: alice.mine(**asked, progress=progress),
             lambda result: show_mining(result, as_json, csv_path, report, asked["sort"], undecided),
             asked["resume"],

@@ -97,6 +97,7 @@ def tree(
 
     with server.connect(traps) as alice:
         run_long_job(
+            alice,
             lambda progress: alice.tree(target, progress=progress, **options),
             show,
             options["resume"],

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from itertools import islice
 
 from bob_client.estimation.flips import flip_rate, sub_queries, unflip
 from bob_client.estimation.posterior import Estimate
@@ -13,6 +13,7 @@ from bob_client.network.traffic import CostMeter
 from bob_client.query import Catalogue, Conjunction, Query
 from bob_client.results import CountReport, CountResult
 from bob_client.sampling.sampler import Sampler
+from bob_client.sampling.stopping import keeping
 from bob_client.sampling.store import SampleStore
 from bob_client.settings import MAX_NOISE, MAX_RUNS_PER_JOB, choose_precision, whole_number
 from qsim_core.errors import InputError, RefusedError
@@ -26,6 +27,7 @@ def count_queries(
     runs: int,
     noise: int,
     progress: Progress | None,
+    open_store: Callable[[int], SampleStore],  # for a precision
 ) -> CountReport:
     """Check the whole job first, so that a mistake costs no runs."""
     meter, info = CostMeter(sampler.session.traffic), sampler.info
@@ -43,40 +45,52 @@ def count_queries(
             f"{MAX_RUNS_PER_JOB:,}; ask for fewer runs or fewer queries"
         )
     precision = choose_precision(precision, noise, info.max_precision)
+    store = open_store(precision)
+    missing = [
+        query
+        for query, own in zip(wanted, _share_out(store, wanted, runs, precision), strict=True)
+        for _ in range(runs - len(own.runs))
+    ]
     left = sampler.session.refresh().runs_left
-    if left is not None and runs * len(wanted) > left:
+    if left is not None and len(missing) > left:
         raise RefusedError(
-            f"this job needs {runs * len(wanted):,} runs, and the budget has {left:,} left; "
+            f"this job needs {len(missing):,} runs, and the budget has {left:,} left; "
             "ask for fewer runs or queries, or ask Alice for a larger --budget"
         )
-    store = SampleStore(sampler, noise=noise, precision=precision)
+
+    def report() -> CountReport:
+        shares = _share_out(store, wanted, runs, precision)
+        done = {q: own for q, own in zip(wanted, shares, strict=True) if len(own.runs) == runs}
+        results, unfinished = [], []
+        for named, query, own in zip(map(catalogue.spell, queries), asked, shares, strict=False):
+            if len(own.runs) < runs or (rate and not done.keys() >= set(sub_queries(query))):
+                unfinished.append(named)
+                continue
+            estimate = own.estimate()
+            if rate:
+                corrected = unflip(query, lambda part: done[part].estimate(), info.rows, rate)
+                estimate = corrected.estimate(info.rows)
+            results.append(_result(named, own, estimate, info.rows))
+        return CountReport(tuple(results), meter.read(), tuple(unfinished))
+
     advance = None if progress is None else lambda done: progress(done * len(asked) / len(wanted))
-    store.collect([query for query in wanted for _ in range(runs)], precision, advance)
-    shares = _share_out(store, wanted, runs)
-    by_query = dict(zip(wanted, shares, strict=True))
-
-    def estimate(query: Conjunction, samples: Samples) -> Estimate:
-        if not rate:
-            return samples.estimate()
-        corrected = unflip(query, lambda part: by_query[part].estimate(), info.rows, rate)
-        return corrected.estimate(info.rows)
-
-    results = tuple(
-        _result(catalogue.spell(named), samples, estimate(query, samples), info.rows)
-        for named, query, samples in zip(queries, asked, shares, strict=False)
-    )
-    return CountReport(results, meter.read())
+    with keeping(report, store.save, as_cause=True):
+        if advance is not None and (resumed := runs * len(wanted) - len(missing)):
+            advance(resumed)
+        store.collect(missing, precision, advance)
+        return report()
 
 
-def _share_out(store: SampleStore, wanted: Sequence[Conjunction], runs: int) -> list[Samples]:
+def _share_out(
+    store: SampleStore, wanted: Sequence[Conjunction], runs: int, precision: int
+) -> list[Samples]:
     """A query that is asked twice gets two independent answers, each from runs of its own."""
-    taken: Counter[Conjunction] = Counter()
-    shares = []
-    for query in wanted:
-        own = store.samples(query).runs[taken[query] : taken[query] + runs]
-        shares.append(Samples(store.info.rows, own))
-        taken[query] += runs
-    return shares
+    stored = {
+        query: (run for run in store.samples(query).runs if run.precision == precision)
+        for query in wanted
+        if store.knows(query)
+    }
+    return [Samples(store.info.rows, islice(stored.get(query, ()), runs)) for query in wanted]
 
 
 def _result(query: Query, samples: Samples, estimate: Estimate, rows: int) -> CountResult:

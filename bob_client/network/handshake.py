@@ -40,9 +40,14 @@ def read_welcome(welcome: wire.Welcome) -> Info:
         channel=welcome.channel or None,
         budget=welcome.budget if welcome.HasField("budget") else None,
         spent_runs=welcome.account.spent_runs,
+        hang_ups_left=read_hang_ups_left(welcome.account),
         perturbation=_read_perturbation(welcome),
         columns=_read_columns(welcome),
     )
+
+
+def read_hang_ups_left(account: wire.Account) -> int | None:
+    return account.hang_ups_left if account.HasField("hang_ups_left") else None
 
 
 def _read_columns(welcome: wire.Welcome) -> dict[str, tuple[str, ...]]:

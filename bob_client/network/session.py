@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-import logging
-import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import TypeAlias, TypeVar
 
 from bob_client.info import Info
 from bob_client.network.channels import ChannelEnd, SealedEnd, StatevectorChannelEnd
-from bob_client.network.handshake import read_welcome
+from bob_client.network.handshake import read_hang_ups_left, read_welcome
+from bob_client.network.retries import Retries, Tries
 from bob_client.network.traffic import Traffic
 from bob_client.protocol.run import BobRun
 from bob_client.protocol.watch import Allowance, Watch
+from qsim_core import signals
 from qsim_core.errors import (
     BusyError,
     PeerError,
@@ -30,23 +30,25 @@ from qsim_core.quantum.coins import Coins
 from qsim_core.quantum.lab import Lab, Registers
 from qsim_core.sealed.link import ChannelLink
 from qsim_core.transport.link import Link
-from qsim_core.wire.messages import VERSION, as_error, parse
+from qsim_core.transport.watchdog import watch
+from qsim_core.wire.messages import FEATURE_STOP, VERSION, BatchStoppedError, as_error, parse
 from qsim_core.wire.tables import SharedTable
 
 Result = TypeVar("Result")
 Progress: TypeAlias = Callable[[float], None]  # is told how much more is done
 OpenChannel: TypeAlias = Callable[[Callable[[int], None]], ChannelLink]
 
-_FIRST_PAUSE_SECONDS = 0.25  # doubles with each retry
-_LONGEST_PAUSE_SECONDS = 30
-_BUSY_SECONDS = 300
-_BUSY_PAUSE_SECONDS = 0.02
-
-_log = logging.getLogger("bob_client")
+# After a signal, how long to wait for answers before cutting the link.
+_STOP_SECONDS = 10
+_IDLE_STOP_SECONDS = 0.3
 
 
 class Session:
-    """The first link is not retried: a wrong address should fail at once."""
+    """The first link is not retried: a wrong address should fail at once.
+
+    `check_stop` is called between turns and in pauses. When it raises, the batch under way is
+    ended without a hang-up, and then the exception is passed on.
+    """
 
     def __init__(
         self,
@@ -59,18 +61,23 @@ class Session:
         self._open_link = open_link
         self._open_channel = open_channel
         self._coins = coins  # for Bob's measurements
-        self._retries = retries
+        self._retries = Retries(retries)
+        self.check_stop: Callable[[], None] = signals.check
+        self._is_in_batch = False
         self._link: Link | None = None
         self._channel_link: ChannelLink | None = None
         self._is_closed = False
-        self.info = self._connect()
+        with self._signals_deferred():
+            self.info = self._connect()
 
     def refresh(self) -> Info:
         """Ask what is left of the budget, which other sessions spend too."""
         if self.info.budget is not None:
             question = wire.BobMessage(account=wire.Account())
-            answer = self._retry(lambda: self._exchange(question, "account"))
-            self.info = replace(self.info, spent_runs=answer.account.spent_runs)
+            account = self._retry(lambda: self._exchange(question, "account")).account
+            self.info = replace(
+                self.info, spent_runs=account.spent_runs, hang_ups_left=read_hang_ups_left(account)
+            )
         return self.info
 
     def run_batch(
@@ -113,7 +120,8 @@ class Session:
 
     def close(self) -> None:
         self._is_closed = True
-        self._say_goodbye()
+        with self._signals_deferred():
+            self._say_goodbye()
 
     def _take_turns(
         self,
@@ -125,7 +133,10 @@ class Session:
         shape = VARIANTS[info.protocol].shape(
             start.control_qubits, info.address_qubits, info.data_qubits
         )
-        runs_before = traffic.runs
+        self._is_in_batch = True
+        self.check_stop()
+        self._retries.begin_batch(info.hang_ups_left)
+        runs_before, stop = traffic.runs, None
         try:
             channel = self._start(start)
             traffic.runs += start.lanes
@@ -134,14 +145,18 @@ class Session:
             turn = channel.first_turn()
             while True:
                 reach(turn.loop)
+                stop = stop or self._ask_to_stop()
                 traffic.qubits_sent += _qubits(turn.registers)
                 registers = play.send(turn)
                 traffic.qubits_sent += _qubits(registers)
                 turn = channel.answer(registers)
-        except StopIteration as stop:
+        except StopIteration as end:  # Even if he asked to stop: these samples are paid for.
             channel.finish()
-            result: Result = stop.value
+            result: Result = end.value
             return result
+        except BatchStoppedError:
+            channel.finish()
+            raise stop or ProtocolError("Alice stopped a batch unasked") from None
         except RegisterError as error:
             self._hang_up()
             raise ProtocolError(f"the registers are unusable: {error}") from None
@@ -153,6 +168,17 @@ class Session:
         except BaseException:
             self._hang_up()  # A batch that was cut short cannot be taken up again.
             raise
+
+    def _ask_to_stop(self) -> BaseException | None:
+        """If it is time to stop, tell Alice, and return the reason. She ends the round first."""
+        try:
+            self.check_stop()
+        except BaseException as reason:
+            if FEATURE_STOP not in self._features:
+                raise
+            self._exchange(wire.BobMessage(stop=wire.Stop()), "stop")
+            return reason
+        return None
 
     def _start(self, start: wire.Start) -> ChannelEnd:
         if self._open_channel is None:
@@ -173,33 +199,53 @@ class Session:
         return SealedEnd(self._exchange, start, self._channel_link)
 
     def _retry(self, action: Callable[[], Result]) -> Result:
-        failures, busy_since = 0, None
-        while True:
+        tries = Tries(self._retries, self.check_stop)
+        with self._signals_deferred():
+            while True:
+                try:
+                    if self._link is None and not self._is_closed:
+                        self._reconnect()
+                    return action()
+                except BusyError as busy:
+                    self._is_in_batch = False
+                    tries.wait_for_lanes(busy)
+                except PeerError as error:
+                    if isinstance(error, ProtocolError) or self._is_closed:
+                        raise
+                    self._hang_up()
+                    tries.wait_after_loss(error, self._is_in_batch)
+                finally:
+                    self._is_in_batch = False
+
+    @contextmanager
+    def _signals_deferred(self) -> Iterator[None]:
+        """A signal cannot break off a wait for an answer, so a timer does that in its place."""
+
+        def start_timer() -> None:
+            timer.start(_STOP_SECONDS if self._is_in_batch else _IDLE_STOP_SECONDS)
+
+        with watch(self._cancel) as timer, signals.deferred(start_timer):
+            if signals.received():
+                start_timer()
             try:
-                if self._link is None and not self._is_closed:
-                    self._reconnect()
-                return action()
-            except BusyError as busy:
-                if busy_since is None:
-                    _log.warning("Waiting for lanes that other jobs of this client hold.")
-                    busy_since = time.monotonic()
-                if time.monotonic() - busy_since > _BUSY_SECONDS:
-                    raise busy from None
-                time.sleep(_BUSY_PAUSE_SECONDS)
-            except PeerError as error:
-                if isinstance(error, ProtocolError) or self._is_closed or failures == self._retries:
-                    raise
-                if not failures:
-                    _log.warning("Trying again (--retries %d) after: %s", self._retries, error)
-                self._hang_up()
-                time.sleep(min(_FIRST_PAUSE_SECONDS * 2**failures, _LONGEST_PAUSE_SECONDS))
-                failures += 1
+                yield
+            except PeerError:
+                signals.check()
+                raise
+
+    def _cancel(self) -> None:
+        for link in (self._channel_link, self._link):
+            if link is not None:
+                link.cancel()
 
     def _connect(self) -> Info:
         self._link, self._table = self._open_link(), SharedTable()
         try:
             hello = wire.BobMessage(hello=wire.Hello(version=VERSION))
-            info = read_welcome(self._exchange(hello, "welcome").welcome)
+            welcome = self._exchange(hello, "welcome").welcome
+            info = read_welcome(welcome)
+            self._features = frozenset(welcome.features)
+            self._running_batches = welcome.account.running_batches
             self._table.expect(info.address_qubits, info.data_qubits)
         except BaseException:
             self._hang_up()
@@ -214,6 +260,7 @@ class Session:
                 "Alice is back with other data or another protocol; start the job again"
             )
         self.info = info
+        self._retries.require_hang_up_left(info.hang_ups_left, self._running_batches)
 
     def _say_goodbye(self) -> None:
         with suppress(QppdaError):

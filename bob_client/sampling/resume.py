@@ -3,7 +3,7 @@
 The first line is {"format": "qppda-resume", "version": 1, "data_id": ...}. Each further line is
 one batch: {"precision": t, "runs": [[present, absent, outcome 1, outcome 2], ...]}, where
 `present` and `absent` list positions among Alice's items. The outcomes of a shifted read-out end
-in .25.
+in .25. A batch may also have "flags": each run's two flags g, as a string of 0 and 1.
 """
 
 from __future__ import annotations
@@ -49,8 +49,9 @@ class ResumeFile:
 
     def append(self, batch: Finished) -> None:
         runs = [[*query, *run.outcomes] for query, run in batch]
+        flags = "".join("01"[flag] for _, run in batch for flag in run.flags)
         try:
-            self._write({"precision": batch[0][1].precision, "runs": runs})
+            self._write({"precision": batch[0][1].precision, "runs": runs, "flags": flags})
         except OSError as error:
             raise self._unusable(error) from None
 
@@ -80,12 +81,14 @@ class ResumeFile:
         try:
             batch = json.loads(line)
             (precision,) = _numbers([batch["precision"]], _HIGHEST_PRECISION + 1)
-            runs = []
+            flags = [bool("01".index(flag)) for flag in batch.get("flags", "")]
+            runs: Finished = []
             for present, absent, first, second in batch["runs"]:
                 if not (0 <= first < 1 << precision and 0 <= second < 1 << precision):
                     raise ValueError
                 query = Conjunction(_numbers(present, items), _numbers(absent, items))
-                runs.append((query, FinishedRun(precision, (first, second))))
+                own = flags[2 * len(runs) : 2 * len(runs) + 2]
+                runs.append((query, FinishedRun(precision, (first, second), own)))
         except (ValueError, TypeError, KeyError, RecursionError):
             raise InputError(
                 f"{self.path}, line {number} is damaged; delete that line to keep the others"

@@ -1,4 +1,4 @@
-"""How a long job ends early without losing its samples."""
+"""How a job ends early without losing its samples."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from qsim_core import signals
 from qsim_core.errors import QppdaError
 
 
@@ -28,15 +29,29 @@ class Interrupted(KeyboardInterrupt, Stopped):
 
 @contextmanager
 def keeping(
-    partial: Callable[[], object], save: Callable[[str | os.PathLike[str]], None]
+    partial: Callable[[], object],
+    save: Callable[[str | os.PathLike[str]], None],
+    *,
+    as_cause: bool = False,
 ) -> Iterator[None]:
-    """Attach what the job has found to whatever stops it."""
-    try:
-        yield
-    except (QppdaError, KeyboardInterrupt) as cause:
-        stop: IncompleteError | Interrupted = Interrupted()
-        if isinstance(cause, QppdaError):
-            stop = IncompleteError(str(cause))
-            stop.exit_code = cause.exit_code
-        stop.partial, stop.save = partial(), save
-        raise stop from cause
+    """Attach what the job has found to whatever stops it.
+
+    With `as_cause`, the error is also of its cause's class, for callers who catch that.
+    """
+    with signals.deferred():
+        try:
+            yield
+            signals.check()
+        except (QppdaError, KeyboardInterrupt) as cause:
+            stop: IncompleteError | Interrupted = Interrupted()
+            if isinstance(cause, QppdaError):
+                stop = (_also(type(cause)) if as_cause else IncompleteError)(str(cause))
+                stop.exit_code = cause.exit_code
+            stop.partial, stop.save = partial(), save
+            raise stop from cause
+
+
+def _also(kind: type[QppdaError]) -> type[IncompleteError]:
+    """Pickled, it is only a `kind`, since the samples cannot leave this process."""
+    members = {"__module__": __name__, "__reduce__": lambda error: (kind, error.args)}
+    return type(IncompleteError.__name__, (IncompleteError, kind), members)

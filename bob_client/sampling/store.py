@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -65,6 +66,7 @@ class SampleStore:
         self._samples: dict[Conjunction, Samples] = {}
         self._history: list[Finished] = []
         self._total_runs = 0
+        self.has_unsaved = False  # runs that are in no resume file
         self._file = None if resume is None else ResumeFile(resume, self.info)
         for batch in self._file.open() if self._file else ():
             self._absorb(batch)
@@ -96,8 +98,10 @@ class SampleStore:
         """One run for each entry. Finished batches are kept even if a later one fails."""
         for batch in self._sampler.sample(queries, precision, self._noise, progress, shifted):
             self._absorb(batch)
+            self.has_unsaved = True
             if self._file is not None:
                 self._file.append(batch)
+                self.has_unsaved = False
 
     def screen(self, queries: Iterable[Conjunction], precision: int, stage: str) -> None:
         """A first, cheap look at each query that is still unknown."""
@@ -146,9 +150,14 @@ class SampleStore:
         if os.path.lexists(path):
             raise InputError(f"{os.fspath(path)} exists; save the samples under a new name")
         file = ResumeFile(path, self.info)
-        file.open()
-        for batch in self._history:
-            file.append(batch)
+        try:
+            file.open()
+            for batch in self._history:
+                file.append(batch)
+        except InputError:
+            with suppress(OSError):
+                os.unlink(path)
+            raise
 
     def _runs_left(self, query: Conjunction, precision: int) -> int:
         """Until the query's effort is spent."""

@@ -15,11 +15,13 @@ from bob_client.info import Info
 from bob_client.network.session import Progress, Session
 from bob_client.network.traffic import Traffic
 from bob_client.sampling.batch import Batch, Finished
-from qsim_core.errors import InputError, ProtocolError, QppdaError
+from qsim_core import signals
+from qsim_core.errors import CheatingError, InputError, ProtocolError, QppdaError
 from qsim_core.executors.executor import Executor
 from qsim_core.executors.pool import Listener
 
 _NOTE_SECONDS = 0.2
+_STOP_SECONDS = 4
 
 
 class _Note(NamedTuple):
@@ -73,21 +75,26 @@ class Workers:
             return made
 
         try:
-            with closing(executor.run(map(as_call, batches), hear, at_once)) as results:
+            with (
+                signals.deferred(),
+                closing(executor.run(map(as_call, batches), hear, at_once)) as results,
+            ):
                 for _, (finished, last_note) in results:
                     hear(last_note)
                     yield finished
-        except BaseException:
+        except BaseException as error:
             if self._executor is executor:
-                self.close()  # Nothing may go on spending runs. The next job starts afresh.
+                # Nothing may go on spending runs, or talking to a cheat.
+                self.close(0 if isinstance(error, CheatingError) else _STOP_SECONDS)
             raise
         self._is_running = False
 
-    def close(self) -> None:
+    def close(self, patience: float = _STOP_SECONDS) -> None:
+        """Batches under way get `patience` seconds to stop without a hang-up."""
         executor, self._executor, self._is_running = self._executor, None, False
         name, self._name = self._name, uuid.uuid4().hex
         if executor is not None:
-            executor.close(partial(_close_sessions, name))
+            executor.close(partial(_close_sessions, name, patience))
 
 
 @dataclass
@@ -96,10 +103,15 @@ class _Kept:
 
     idle: list[Session] = field(default_factory=list)
     is_closed: bool = False
+    running: int = 0
+
+    def check_open(self) -> None:
+        if self.is_closed:
+            raise _ClosedError
 
 
 _kept: dict[str, _Kept] = {}
-_kept_lock = threading.Lock()
+_kept_lock = threading.Condition()
 
 
 class _ClosedError(QppdaError):
@@ -119,9 +131,20 @@ class _Call:
     def __call__(self, tell: Listener) -> tuple[Finished, _Note]:
         with _kept_lock:
             kept = _kept.setdefault(self.owner, _Kept())
+            kept.check_open()
             held = kept.idle.pop() if kept.idle else None
+            kept.running += 1
+        try:
+            return self._run(kept, held, tell)
+        finally:
+            with _kept_lock:
+                kept.running -= 1
+                _kept_lock.notify_all()
+
+    def _run(self, kept: _Kept, held: Session | None, tell: Listener) -> tuple[Finished, _Note]:
         before = asdict(held.traffic if held else Traffic())
         session = held or self._connect()
+        session.check_stop = kept.check_open
         attempt, done, told_at = uuid.uuid4().hex, 0.0, -_NOTE_SECONDS
 
         def note() -> _Note:
@@ -133,8 +156,6 @@ class _Call:
         def advance(more: float) -> None:
             nonlocal done, told_at
             done += more
-            if kept.is_closed:
-                raise _ClosedError
             if time.monotonic() - told_at >= _NOTE_SECONDS:
                 told_at = time.monotonic()
                 tell(note())
@@ -170,10 +191,12 @@ class _Call:
         return session
 
 
-def _close_sessions(owner: str) -> None:
+def _close_sessions(owner: str, patience: float) -> None:
     with _kept_lock:
-        kept = _kept.pop(owner, _Kept())
+        kept = _kept.setdefault(owner, _Kept())  # It stays, to turn away a call that comes late.
         kept.is_closed = True
-    for session in kept.idle:
+        _kept_lock.wait_for(lambda: not kept.running, patience)
+        idle, kept.idle = kept.idle, []
+    for session in idle:
         with suppress(QppdaError):
             session.close()

@@ -34,4 +34,4 @@ def grow_tree(
 
     with keeping(lambda: result(False), store.save):
         grower.grow()
-    return result(True)
+        return result(True)

@@ -12,12 +12,14 @@ from functools import partial
 from queue import Empty, SimpleQueue
 from typing import Any
 
+from qsim_core import signals
 from qsim_core.errors import InputError, PeerError
-from qsim_core.executors.pool import Event, Kind, Task, perform
+from qsim_core.executors.pool import FAREWELL_SECONDS, WAIT_SECONDS, Event, Kind, Task, perform
 
 _CONNECT_SECONDS = 5
 _NO_WORKER_SECONDS = 30
 _POLL_SECONDS = 1
+_SILENT_SECONDS = 10  # A worker that runs sends a heartbeat every 0.5 to 5 s.
 
 
 class ClusterPool:
@@ -29,9 +31,10 @@ class ClusterPool:
         self._topic = f"qppda-{uuid.uuid4().hex}"
         self._events: SimpleQueue[Event] = SimpleQueue()
         self._futures: dict[int, Any] = {}
-        self._staffed_at = time.monotonic()
+        self._staffed_at = self._polled_at = time.monotonic()
         try:
             while not (threads := self._threads()):
+                signals.check()
                 time.sleep(_POLL_SECONDS)
             self._client.subscribe_topic(self._topic, self._hear)
         except BaseException:
@@ -51,27 +54,27 @@ class ClusterPool:
         self._futures[place] = future
         future.add_done_callback(lambda _: self._events.put(Event(Kind.RESULT, place)))
 
-    def next_event(self) -> Event:
-        while True:
-            try:
-                event = self._events.get(timeout=_POLL_SECONDS)
-            except Empty:
+    def next_event(self) -> Event | None:
+        try:
+            event = self._events.get(timeout=WAIT_SECONDS)
+        except Empty:
+            if time.monotonic() - self._polled_at > _POLL_SECONDS:
                 self._threads()
-                continue
-            self._staffed_at = time.monotonic()
-            if event.kind is Kind.NOTE:
-                return event
-            try:
-                outcome: Event = self._futures.pop(event.place).result(_NO_WORKER_SECONDS)
-            except Exception as error:
-                return Event(Kind.FAILURE, event.place, self._failure(error))
-            return outcome
+            return None
+        self._staffed_at = self._polled_at = time.monotonic()
+        if event.kind is Kind.NOTE:
+            return event
+        try:
+            outcome: Event = self._futures.pop(event.place).result(_NO_WORKER_SECONDS)
+        except Exception as error:
+            return Event(Kind.FAILURE, event.place, self._failure(error))
+        return outcome
 
     def close(self, farewell: Callable[[], None] | None) -> None:
         try:
             if farewell is not None and self._client.status == "running":
                 with suppress(Exception):  # The cluster may be gone.
-                    self._client.run(farewell, on_error="ignore", callback_timeout=_CONNECT_SECONDS)
+                    self._client.run(farewell, on_error="ignore", callback_timeout=FAREWELL_SECONDS)
         finally:
             self._client.close()
 
@@ -80,15 +83,21 @@ class ClusterPool:
 
     def _threads(self) -> int:
         try:
-            threads: int = sum(self._client.nthreads(callback_timeout=_NO_WORKER_SECONDS).values())
+            threads: int = self._client.sync(
+                self._client.run_on_scheduler,
+                partial(_working_threads, _SILENT_SECONDS),
+                callback_timeout=_NO_WORKER_SECONDS,
+            )
         except Exception as error:
             raise self._failure(error) from None
+        self._polled_at = time.monotonic()
         if threads:
             self._staffed_at = time.monotonic()
         elif time.monotonic() - self._staffed_at > _NO_WORKER_SECONDS:
             raise PeerError(
                 f"the Dask scheduler at {self._address} has had no worker for "
-                f"{_NO_WORKER_SECONDS} s; start some with `dask worker {self._address}`"
+                f"{_NO_WORKER_SECONDS} s that is not paused; "
+                f"start some with `dask worker {self._address}`"
             )
         return threads
 
@@ -117,6 +126,14 @@ def _connect(address: str) -> Any:
             f"no Dask scheduler answers at {address}; start one with `dask scheduler`, "
             "or check --scheduler"
         ) from None
+
+
+def _working_threads(silent_seconds: float, dask_scheduler: Any) -> int:
+    """Runs on the scheduler, which goes on listing workers that are paused or frozen."""
+    from distributed.metrics import time as now
+
+    awake = (w for w in dask_scheduler.running if now() - w.last_seen < silent_seconds)
+    return sum(worker.nthreads for worker in awake)
 
 
 def _perform(topic: str, place: int, task: Task[Any]) -> Event:

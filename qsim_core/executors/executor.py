@@ -11,6 +11,7 @@ from collections.abc import Callable, Generator, Iterable, Sized
 from functools import partial
 from typing import Any, Literal, Self, TypeAlias, TypeVar
 
+from qsim_core import signals
 from qsim_core.errors import CheatingError, InputError, PeerError
 from qsim_core.executors.pool import Event, Kind, Listener, Pool, Task
 from qsim_core.executors.processes import ProcessPool
@@ -90,7 +91,7 @@ class Executor:
                 yield result
 
     def close(self, farewell: Callable[[], None] | None = None) -> None:
-        """`farewell` is called in the workers, to release what tasks left there."""
+        """`farewell` is called in the workers, to stop tasks and release what they left there."""
         if self._pool is not None:
             self._pool.close(farewell)
 
@@ -107,7 +108,9 @@ class _Spread:
     def run(self, numbered: Iterable[tuple[int, Task[Result]]]) -> Generator[tuple[int, Result]]:
         try:
             while self._fill(numbered):
-                self._handle(self._pool.next_event())
+                if event := self._pool.next_event():
+                    self._handle(event)
+                signals.check()
                 for place in sorted(self._finished):
                     if all(place < other for other in self._running):
                         yield place, self._finished.pop(place)

@@ -10,6 +10,9 @@ Result = TypeVar("Result")
 Listener: TypeAlias = Callable[[Any], None]
 Task: TypeAlias = Callable[[Listener], Result]
 
+WAIT_SECONDS = 0.1
+FAREWELL_SECONDS = 5
+
 
 class Kind(Enum):
     """What an event reports."""
@@ -36,7 +39,8 @@ class Pool(Protocol):
     def start(self, place: int, task: Task[Any]) -> None:
         """The task gives any number of notes, then one other event."""
 
-    def next_event(self) -> Event: ...
+    def next_event(self) -> Event | None:
+        """None after `WAIT_SECONDS` without one, so that the caller can look for a signal."""
 
     def close(self, farewell: Callable[[], None] | None) -> None: ...
 

@@ -15,13 +15,20 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from queue import SimpleQueue
+from queue import Empty, SimpleQueue
 from typing import Any
 
 from qsim_core.errors import InputError
-from qsim_core.executors.pool import Event, Kind, Listener, Task, perform
+from qsim_core.executors.pool import (
+    FAREWELL_SECONDS,
+    WAIT_SECONDS,
+    Event,
+    Kind,
+    Listener,
+    Task,
+    perform,
+)
 
-_FAREWELL_SECONDS = 2
 _NOT_IMPORTABLE = "cannot send the work to a worker process ({}); define your class in a module"
 
 
@@ -43,8 +50,11 @@ class ProcessPool:
             if not self._children[-1].take(place, payload):
                 self._events.put(Event(Kind.LOST, place))
 
-    def next_event(self) -> Event:
-        event = self._events.get()
+    def next_event(self) -> Event | None:
+        try:
+            event = self._events.get(timeout=WAIT_SECONDS)
+        except Empty:
+            return None
         if event.kind is Kind.LOST:
             logging.getLogger("qsim_core").warning("A worker process was lost in mid-batch.")
         return event
@@ -56,7 +66,7 @@ class ProcessPool:
                 child.dismiss(farewell)
             for child in children:
                 with suppress(subprocess.TimeoutExpired):
-                    child.process.wait(_FAREWELL_SECONDS)
+                    child.process.wait(FAREWELL_SECONDS)
         finally:
             for child in children:
                 child.process.kill()
@@ -88,7 +98,7 @@ class _Child:
         return True
 
     def dismiss(self, farewell: Callable[[], None] | None) -> None:
-        if farewell is None or self._place is not None:
+        if farewell is None:
             self.process.kill()
         else:
             self._send(None, pickle.dumps(farewell))

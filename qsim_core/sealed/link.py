@@ -63,6 +63,9 @@ class ChannelLink:
         with suppress(QppdaError):
             self.ask(wire.ChannelRequest(join=wire.Join()))
 
+    def cancel(self) -> None:
+        self._link.cancel()
+
     def close(self) -> None:
         self._link.close()
 

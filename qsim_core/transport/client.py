@@ -58,6 +58,9 @@ class GrpcLink:
             self.close()
             raise
 
+    def cancel(self) -> None:
+        self._call.cancel()
+
     def close(self) -> None:
         self._release()
 

@@ -13,6 +13,9 @@ class Link(Protocol):
     def exchange(self, message: bytes, /) -> bytes:
         """Send one message and wait for its answer."""
 
+    def cancel(self) -> None:
+        """From another thread: make an exchange that waits for its answer fail."""
+
     def close(self) -> None:
         """Hang up. Safe to call twice."""
 
@@ -45,16 +48,20 @@ class MemoryLink:
         self._responder: Responder | None = responder
 
     def exchange(self, message: bytes, /) -> bytes:
-        if self._responder is None:
+        responder = self._responder
+        if responder is None:
             raise PeerError("the connection is closed; connect again")
         try:
-            answer = self._responder.reply(message)
+            answer = responder.reply(message)
         except BaseException:
             self.close()
             raise
-        if self._responder.finished:
+        if responder.finished:
             self.close()
         return answer
+
+    def cancel(self) -> None:
+        """The answer is worked out in the caller's own thread, so there is no wait to end."""
 
     def close(self) -> None:
         responder, self._responder = self._responder, None

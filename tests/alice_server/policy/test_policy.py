@@ -10,7 +10,7 @@ import bob_client
 from alice_server import Alice, Dataset, Limits
 from alice_server.policy import admission, ledger
 from alice_server.policy.ledger import Account, Ledger
-from bob_client.network import session
+from bob_client.network import retries
 from qsim_core.errors import CheatingError, InputError, PeerError, ProtocolError, RefusedError
 from qsim_core.proto.v1 import session_pb2 as wire
 from tests.conftest import RELEASED
@@ -53,7 +53,7 @@ def count(alice, name, runs=1, **options):
 def short_waits(monkeypatch):
     monkeypatch.setattr(admission, "_LANE_WAIT_SECONDS", 0.01)
     monkeypatch.setattr(admission, "_RECHECK_SECONDS", -1)
-    monkeypatch.setattr(session, "_FIRST_PAUSE_SECONDS", 0.001)
+    monkeypatch.setattr(retries, "_FIRST_PAUSE_SECONDS", 0.001)
 
 
 def test_a_budget_is_per_client_and_a_job_beyond_it_costs_nothing():
@@ -97,7 +97,7 @@ def test_the_lane_limit_spans_a_clients_connections(monkeypatch):
     with bob_client.connect(waiting, seed=1) as bob:
         assert bob.count(["a"], precision=4, noise=0, runs=4).cost.runs == 4
     begin(alice, "bob", 3)
-    monkeypatch.setattr(session, "_BUSY_SECONDS", 0.05)
+    monkeypatch.setattr(retries, "_BUSY_SECONDS", 0.05)
     with pytest.raises(RefusedError, match="hold 3 of its 4 lanes"):
         count(alice, "bob", 2)
 

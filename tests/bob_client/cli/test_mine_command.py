@@ -98,7 +98,7 @@ def test_ctrl_c_before_any_finished_run_leaves_no_file(tmp_path, monkeypatch):
     shown = []
     alice = Alice(Dataset.from_baskets([["tea"]]), seed=1)
     with bob_client.connect(alice) as bob, pytest.raises(click.exceptions.Exit) as stop:
-        run_long_job(lambda _: bob.mine(1, progress=interrupt), shown.append, None)
+        run_long_job(bob, lambda _: bob.mine(1, progress=interrupt), shown.append, None)
     assert (stop.value.exit_code, shown[0].complete) == (130, False)
     assert not list(tmp_path.iterdir())
 
