@@ -56,6 +56,8 @@ class Alice:
         perturbation = None if perturb is None else Perturbation.parse(perturb)
         if state_dir is not None:
             state_folder.prepare(Path(state_dir))
+        elif seed is None:
+            state_folder.check_default_folder()
         original = dataset
         secret = find_secret(state_dir, seed, must_last=perturbation is not None)
         if perturbation is not None:

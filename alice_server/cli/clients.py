@@ -12,7 +12,7 @@ from pathlib import Path
 
 import click
 
-from alice_server.policy.ledger import Account, Ledger
+from alice_server.policy.ledger import Account, Ledger, advice_for
 from qsim_core.errors import InputError
 from qsim_core.output.console import note, plain
 
@@ -48,6 +48,7 @@ def ban(name: str, state_dir: str | None) -> None:
     with _ledger(state_dir) as ledger:
         if all(account.name != name for account in ledger.accounts()):
             note(f"No client named {name!r} has run anything yet; check the spelling.")
+        _note_other_cases(name, ledger)
         if ledger.account(name).ban is None:
             ledger.ban(name, "by the owner")
     print(f"{plain(name)} is banned")
@@ -59,10 +60,20 @@ def ban(name: str, state_dir: str | None) -> None:
 def unban(name: str, state_dir: str | None) -> None:
     """Lift the ban or suspension of client NAME."""
     with _ledger(state_dir) as ledger:
+        _note_other_cases(name, ledger)
         if all(account.name != name for account in ledger.accounts()):
             raise InputError(f"the ledger has no client {name!r}; `alice clients` lists them")
         ledger.unban(name)
     print(f"{plain(name)} is admitted")
+
+
+def _note_other_cases(name: str, ledger: Ledger) -> None:
+    for account in ledger.accounts():
+        if account.name != name and account.name.casefold() == name.casefold():
+            note(
+                f"{name!r} differs only in case from the client {account.name!r}, who stays "
+                f"{_standing(account)}: names are case-sensitive."
+            )
 
 
 @contextmanager
@@ -79,7 +90,8 @@ def _ledger(state_dir: str | None) -> Iterator[Ledger]:
         with closing(Ledger(state_dir)) as ledger:
             yield ledger
     except sqlite3.Error as error:
-        raise InputError(f"cannot use the ledger in {state_dir} ({error}); check it") from None
+        advice = advice_for(error, Path(state_dir))
+        raise InputError(f"cannot use the ledger in {state_dir} ({error}); {advice}") from None
 
 
 def _standing(account: Account) -> str:

@@ -8,7 +8,7 @@ from qsim_core.transport.settings import ALICE_SERVICE
 
 @click.command()
 @click.option("--server", default=DEFAULT_ADDRESS, metavar="HOST:PORT", help="Where Alice listens.")
-@click.option("--tls", metavar="DIR", help="A folder from `qppda certs`; her own will do.")
+@click.option("--tls", metavar="DIR", help="A client's folder, or her own if it allows clientAuth.")
 def health(server: str, tls: str | None) -> None:
     """Print SERVING if Alice is, and exit with 3 if she is not."""
     from qsim_core.daemon.health import require_serving

@@ -15,6 +15,7 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from alice_server.policy.state_files import reset_command
 from qsim_core.errors import InputError
 from qsim_core.transport.watchdog import NOTICE_SECONDS
 
@@ -80,10 +81,8 @@ class Ledger:
                 self._file = os.stat(self._path)
         except (OSError, sqlite3.Error) as error:
             cause = error.strerror if isinstance(error, OSError) else error
-            raise InputError(
-                f"cannot use the ledger {self._path} ({cause}); "
-                "restore it, or choose another --state-dir"
-            ) from None
+            advice = advice_for(error, Path(self._path).parent)
+            raise InputError(f"cannot use the ledger {self._path} ({cause}); {advice}") from None
 
     def close(self) -> None:
         with self._lock:
@@ -236,6 +235,16 @@ class Ledger:
                     database.execute(statement)
                 database.execute(f"PRAGMA user_version = {number}")
                 database.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
+
+
+def advice_for(error: Exception, folder: Path) -> str:
+    """Only a damaged ledger is worth discarding: a locked or unwritable one still holds all."""
+    if getattr(error, "sqlite_errorname", "").startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB")):
+        return (
+            f"restore it, or move it away and run {reset_command('ledger', folder)} "
+            "to forget all spent runs and bans"
+        )
+    return "mend that, or choose another --state-dir"
 
 
 def _require_sound(database: sqlite3.Connection) -> None:

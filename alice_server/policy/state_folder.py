@@ -18,19 +18,23 @@ log = logging.getLogger("alice")
 def prepare(folder: Path) -> None:
     """Make what a new folder lacks. A crash after any step leaves one that the next start ends."""
     with locked(folder):
-        if _key_is_lost(folder):
-            raise InputError(
-                f"the key {folder / secret.FILE_NAME} is missing; restore it, or run "
-                f"{reset_command('key', folder)} for a new one, which voids resume files and "
-                "draws any distortion a second time"
-            )
+        _refuse_lost_key(folder)
         key = secret.load_key(folder)
         _refuse_lost_ledger(folder)
         if key.has_ledger is None and not _holds_ledger(folder):
             text = f"{folder} has a key but no ledger, so she starts one with no spent runs or bans"
             log_event(log, "notice", text=text)
             _mark(folder, has_ledger=False)
+        elif _holds_ledger(folder):  # Now, so that a damaged one can be reset once moved away.
+            _mark(folder, has_ledger=True)
         _start_ledger(folder)
+
+
+def check_default_folder() -> None:
+    """Without --state-dir, refuse to replace a key that other files show was there."""
+    if (folder := secret.user_state_dir()) and not (folder / secret.FILE_NAME).exists():
+        with locked(folder):
+            _refuse_lost_key(folder)
 
 
 def require_ledger(folder: Path) -> None:
@@ -77,6 +81,15 @@ def _start_ledger(folder: Path) -> None:
 def _mark(folder: Path, *, has_ledger: bool) -> None:
     with suppress(OSError):  # A key may be mounted read-only, and serves as it is.
         secret.mark_key(folder, has_ledger=has_ledger)
+
+
+def _refuse_lost_key(folder: Path) -> None:
+    if _key_is_lost(folder):
+        raise InputError(
+            f"the key {folder / secret.FILE_NAME} is missing; restore it, or run "
+            f"{reset_command('key', folder)} for a new one, which voids resume files and "
+            "draws any distortion a second time"
+        )
 
 
 def _refuse_lost_ledger(folder: Path) -> None:

@@ -45,7 +45,8 @@ def info(list_items: bool, server: Server, as_json: bool) -> None:
         else f"{published.runs_left:,} of {published.budget:,} runs left",
     }
     if published.hang_ups_left is not None:
-        facts["hang-ups left"] = f"{published.hang_ups_left:,} before this client is suspended"
+        further = "one more than that" if published.hang_ups_left else "the next one"
+        facts["hang-ups left"] = f"{published.hang_ups_left:,}; {further} would suspend this client"
     if published.perturbation is not None:
         facts["perturbation"] = str(published.perturbation)
     for label, fact in facts.items():

@@ -62,3 +62,4 @@ class Findings(NamedTuple):
     frequent: int  # itemsets of any length
     best_count: int  # the highest among the smallest itemsets tried
     best_confidence: float | None  # None if no rule fitted the constraints
+    uncounted: int = 0  # candidates that a stopped job had formed, but not yet counted

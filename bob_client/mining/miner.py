@@ -70,11 +70,12 @@ class Miner:
         """Valid at any time. What is still undecided is marked borderline."""
         judge = Judge(self._store, self._request.doubt)
         lattice = survey(judge, self._request)
+        uncounted = len(judge.unknown)
         unexplored = (
             set() if self._is_done else with_uncounted_supersets(judge, self._request, lattice)
         )
         analysis = Analysis(judge, self._request, lattice.chances)
-        return analysis.findings(lattice.best_count, unexplored)
+        return analysis.findings(lattice.best_count, unexplored)._replace(uncounted=uncounted)
 
     def _screening_precision(self) -> int:
         qubits = self._store.info.address_qubits

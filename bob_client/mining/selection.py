@@ -61,6 +61,11 @@ class Selection:
             itemsets_undecided = sum(itemset.borderline for itemset in itemsets)
             rules_undecided = sum(rule.borderline for rule in rules)
         notes = list(self._why_empty(findings, request, len(kept), len(rules))) if complete else []
+        if not complete and findings.uncounted:
+            notes.append(
+                "Candidates not yet counted, so neither settled nor undecided: "
+                f"{findings.uncounted:,}. Longer ones may follow from them."
+            )
         notes += filter(None, [perturbation_caveat(info)])
         return MiningResult(
             itemsets=tuple(itemsets[: self.top]),

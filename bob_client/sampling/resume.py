@@ -35,6 +35,7 @@ class ResumeFile:
     def open(self) -> list[Finished]:
         """Read the file, or start it, so that a path that cannot be written costs no runs."""
         try:
+            self._require_regular_file()
             content = self.path.read_bytes() if self.path.exists() else b""
             if not content:
                 self._write({"format": _FORMAT, "version": _VERSION, "data_id": self._info.data_id})
@@ -55,6 +56,13 @@ class ResumeFile:
         except OSError as error:
             raise self._unusable(error) from None
 
+    def _require_regular_file(self) -> None:
+        """Reading a device or a pipe may never end. The null device simply keeps nothing."""
+        if self.path.exists() and not self.path.is_file() and not self.path.samefile(os.devnull):
+            raise InputError(
+                f"cannot use {self.path} (not a regular file); choose another --resume"
+            )
+
     def _write(self, line: dict[str, Any]) -> None:
         # The file holds Bob's secret queries.
         descriptor = os.open(self.path, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o600)
@@ -72,8 +80,8 @@ class ResumeFile:
             raise InputError(f"{self.path} was written by a later release; upgrade qppda")
         if header.get("data_id") != self._info.data_id:
             raise InputError(
-                f"{self.path} holds samples of other data than Alice now serves; "
-                "name a new file for --resume"
+                f"{self.path} holds samples of other data than Alice now serves, or her key "
+                "has changed; name a new file for --resume"
             )
 
     def _parse(self, line: bytes, number: int) -> Finished:

@@ -4,7 +4,8 @@ import contextlib
 import os
 import sys
 import unicodedata
-from typing import NoReturn
+from collections.abc import Callable
+from typing import Any, NoReturn, TextIO
 
 import click
 
@@ -30,8 +31,48 @@ def _is_unsafe(char: str) -> bool:
 
 
 def note(text: str) -> None:
-    """Print one line on standard error."""
-    print(plain(text), file=sys.stderr, flush=True)
+    """Print one line on standard error. If that cannot be written, the work goes on without it."""
+    with contextlib.suppress(OSError):
+        print(plain(text), file=sys.stderr, flush=True)
+
+
+def unwritable_output(error: OSError) -> str:
+    return f"cannot write standard output ({error.strerror}); send it elsewhere"
+
+
+def discard(stream: TextIO) -> None:
+    """Python flushes the stream again as it exits, and a failure would change the exit code."""
+    with contextlib.suppress(OSError, ValueError), open(os.devnull, "wb") as nowhere:
+        os.dup2(nowhere.fileno(), stream.fileno())
+
+
+class _OutputError(OSError):
+    pass
+
+
+class _Output:
+    """Standard output, whose failures can be told from those of any other file."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def write(self, text: str) -> Any:
+        return self._attempt(self._stream.write, text)
+
+    def flush(self) -> None:
+        self._attempt(self._stream.flush)
+
+    @staticmethod
+    def _attempt(action: Callable[..., Any], *arguments: str) -> Any:
+        try:
+            return action(*arguments)
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            raise _OutputError(*error.args) from None
 
 
 def run(command: click.Command) -> NoReturn:
@@ -42,16 +83,12 @@ def run(command: click.Command) -> NoReturn:
     if reconfigure := getattr(sys.stdout, "reconfigure", None):
         reconfigure(errors="backslashreplace")
     try:
-        try:
-            # Not `command.main`, which gives Ctrl-C and a broken pipe the code of a fault.
-            with command.make_context(name, sys.argv[1:]) as context:
-                command.invoke(context)
-        finally:
-            sys.stdout.flush()
+        _invoke(command, name)
     except click.exceptions.Exit as done:
         sys.exit(done.exit_code)
     except click.exceptions.NoArgsIsHelpError as error:
-        error.show()
+        with contextlib.suppress(OSError):
+            error.show()
         sys.exit(InputError.exit_code)
     except click.ClickException as error:
         _fail(name, _usage_line(name, error), InputError.exit_code)
@@ -60,16 +97,35 @@ def run(command: click.Command) -> NoReturn:
     except (KeyboardInterrupt, click.Abort):
         _fail(name, "interrupted", EXIT_INTERRUPTED)
     except BrokenPipeError:
-        _discard_output()
+        discard(sys.stdout)
         sys.exit(EXIT_BROKEN_PIPE)
+    except _OutputError as error:
+        discard(sys.stdout)
+        _fail(name, unwritable_output(error), InputError.exit_code)
     except Exception as error:
         if os.environ.get("QPPDA_DEBUG"):
             raise
         if isinstance(error, OSError):
-            _discard_output()
+            discard(sys.stdout)
         fault = f"internal fault ({type(error).__name__}: {error})"
         _fail(name, f"{fault}; set QPPDA_DEBUG=1 for the traceback", QppdaError.exit_code)
+    finally:
+        try:
+            if sys.stderr is not None:
+                sys.stderr.flush()
+        except OSError:
+            discard(sys.stderr)
     sys.exit(0)
+
+
+def _invoke(command: click.Command, name: str) -> None:
+    with contextlib.redirect_stdout(_Output(sys.stdout)):
+        try:
+            # Not `command.main`, which gives Ctrl-C and a broken pipe the code of a fault.
+            with command.make_context(name, sys.argv[1:]) as context:
+                command.invoke(context)
+        finally:
+            sys.stdout.flush()
 
 
 def _usage_line(name: str, error: click.ClickException) -> str:
@@ -77,12 +133,6 @@ def _usage_line(name: str, error: click.ClickException) -> str:
     cause = " ".join(error.format_message().split())
     stop = "" if cause.endswith((".", "?", "?)")) else "."
     return f"{cause}{stop} See `{context.command_path if context else name} --help`."
-
-
-def _discard_output() -> None:
-    """Python flushes standard output again as it exits, and would report a second failure."""
-    with contextlib.suppress(OSError, ValueError):
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _fail(name: str, message: str, code: int) -> NoReturn:

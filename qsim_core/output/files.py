@@ -12,7 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from qsim_core.errors import InputError
-from qsim_core.output.console import note
+from qsim_core.output.console import discard, note, unwritable_output
 
 
 def write_file(path: str | Path, text: str) -> None:
@@ -46,13 +46,11 @@ def write_outputs(files: Mapping[str, str], show: Callable[[], None]) -> None:
         show()
         sys.stdout.flush()
     except OSError as error:
-        # What is still buffered would fail again at exit, and hide the message.
-        with suppress(OSError, ValueError), open(os.devnull, "wb") as nowhere:
-            os.dup2(nowhere.fileno(), sys.stdout.fileno())
+        discard(sys.stdout)
         if isinstance(error, BrokenPipeError):
             closed_pipe = error
         else:
-            failures.append(f"cannot write standard output ({error.strerror}); send it elsewhere")
+            failures.append(unwritable_output(error))
     for path in written:
         note(f"Wrote {path}")
     if failures:

@@ -35,8 +35,9 @@ def explain_unreachable(peer: str, details: str, *, tls: bool) -> PeerError:
 
     if mentions("hostname verification", "not in peer certificate"):
         cause = (
-            "the server's certificate is for other host names; "
-            "use one of those, or add this one with `qppda certs DIR --host NAME`"
+            "the server's certificate is for other host names, or none; use one that it lists, "
+            "or have its owner add this one as a subject alternative name "
+            "(if it is from `qppda certs`, with `qppda certs DIR --host NAME`)"
         )
     elif mentions("certificate has expired"):
         cause = "the server's certificate has expired; its owner must renew it"

@@ -10,7 +10,8 @@ from contextlib import contextmanager
 
 import grpc
 
-from qsim_core.transport.tls import Identity
+from qsim_core.errors import InputError
+from qsim_core.transport.tls import CERTIFICATE_FILE, Identity
 
 # In the environment, so that a command's worker processes do not repeat its warning.
 _WARNED_OF = "_QPPDA_WARNED_OF_EXPIRY"
@@ -26,7 +27,13 @@ class ServerIdentity:
 
     def reload(self) -> None:
         """Raises `InputError`, and changes nothing, if the folder is at fault."""
-        self.current = Identity.load(self._folder, serving=True)
+        renewed = Identity.load(self._folder, serving=True)
+        if self.current.hosts and not renewed.hosts:
+            raise InputError(
+                f"{os.path.join(self._folder, CERTIFICATE_FILE)} names no hosts; have it issued "
+                f"with the subject alternative names {', '.join(self.current.hosts)}"
+            )
+        self.current = renewed
 
     def credentials(self) -> grpc.ServerCredentials:
         shown = self.current
@@ -59,7 +66,7 @@ def dialling_identity(folder: str | os.PathLike[str]) -> Identity:
     """What to show a server. Warns of expiry once, however many links a command opens."""
     if served := _served.get(os.path.abspath(folder)):
         return served.current
-    identity = Identity.load(folder)
+    identity = Identity.load(folder, dialling=True)
     warning, warned_of = identity.expiry_warning(), os.environ.get(_WARNED_OF, "")
     digest = hashlib.sha256(identity.certificate + identity.authority).hexdigest()[:16]
     if warning and digest not in warned_of:

@@ -47,7 +47,9 @@ class Identity:
     expiring: str = CERTIFICATE_FILE
 
     @classmethod
-    def load(cls, folder: str | os.PathLike[str], *, serving: bool = False) -> Identity:
+    def load(
+        cls, folder: str | os.PathLike[str], *, serving: bool = False, dialling: bool = False
+    ) -> Identity:
         path = Path(folder)
         if not os.path.isdir(path):
             raise InputError(f"--tls {path} is not a folder; make one with `qppda certs DIR`")
@@ -60,9 +62,14 @@ class Identity:
         key_pem, key = read_pem(path / KEY_FILE, parse_key)
         _check_key(key, certificate, path)
         chain = _find_chain(certificate, intermediates, authorities, path)
-        if serving and not _may_serve(certificate):
+        if serving and not _allows(certificate, ExtendedKeyUsageOID.SERVER_AUTH):
             raise InputError(
                 f"{path} holds a client's certificate; give --tls the server's own folder"
+            )
+        if dialling and not _allows(certificate, ExtendedKeyUsageOID.CLIENT_AUTH):
+            raise InputError(
+                f"{path / CERTIFICATE_FILE} lacks the extended key usage clientAuth, so no server "
+                "admits it; give --tls a client's folder, or have it issued with clientAuth too"
             )
         first = min(chain, key=lambda one: one.not_valid_after_utc)
         return cls(
@@ -174,9 +181,9 @@ def _check_dates(certificate: x509.Certificate, name: str, remedy: str) -> None:
         raise InputError(f"{name} is not valid yet; check this machine's clock")
 
 
-def _may_serve(certificate: x509.Certificate) -> bool:
+def _allows(certificate: x509.Certificate, use: x509.ObjectIdentifier) -> bool:
     try:
         uses = certificate.extensions.get_extension_for_class(x509.ExtendedKeyUsage).value
     except x509.ExtensionNotFound:
         return True
-    return ExtendedKeyUsageOID.SERVER_AUTH in uses
+    return use in uses

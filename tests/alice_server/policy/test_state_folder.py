@@ -4,13 +4,14 @@ import re
 import shlex
 import sqlite3
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import closing, suppress
 
 import pytest
 
 from alice_server import Alice, Dataset
 from alice_server.cli import alice
-from alice_server.policy import ledger, secret
+from alice_server.policy import distortions, ledger, secret
+from qsim_core.data.perturbation import Perturbation
 from qsim_core.errors import InputError
 from tests.release.test_stored import private_copy
 
@@ -140,3 +141,40 @@ def test_the_default_folder_can_become_the_state_folder(tmp_path, monkeypatch):
     start(tmp_path / "qppda")
     start(None)
     assert secret.load_key(tmp_path / "qppda") == secret.Key(key, has_ledger=True)
+
+
+@pytest.mark.parametrize("perturb", [None, "flip:0.1"])
+def test_a_lost_key_in_the_default_folder_is_not_replaced(tmp_path, monkeypatch, perturb):
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path))
+    home = tmp_path / "qppda"
+    start(None)
+    distortions.record(home, DATASET, Perturbation.parse("flip:0.1"), "shop.csv")
+    (home / secret.FILE_NAME).unlink()
+    with pytest.raises(InputError, match="is missing; restore it") as refusal:
+        start(None, perturb=perturb)
+    start(None, seed=1)
+    assert [path.name for path in home.iterdir()] == [distortions.FILE_NAME]
+    follow(refusal)
+    start(None, perturb=perturb)
+
+
+def test_the_advice_for_a_damaged_ledger_works(folder):
+    path = folder / ledger.FILE_NAME
+    path.write_bytes(b"not a database" * 100)
+    with pytest.raises(InputError, match="move it away and run `alice reset ledger"):
+        command("clients", "--state-dir", folder)
+    with pytest.raises(InputError, match="move it away") as refusal:
+        start(folder)
+    path.rename(folder / "damaged")
+    follow(refusal)
+    start(folder)
+
+
+@pytest.mark.parametrize("verb", ["ban", "unban"])
+def test_a_name_in_another_case_is_pointed_out(tmp_path, capsys, verb):
+    start(tmp_path)
+    command("ban", "carol.example", "--state-dir", tmp_path)
+    assert "in case" not in capsys.readouterr().err
+    with suppress(InputError):
+        command(verb, "Carol.example", "--state-dir", tmp_path)
+    assert "only in case from the client 'carol.example'" in capsys.readouterr().err

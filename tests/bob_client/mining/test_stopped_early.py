@@ -101,3 +101,9 @@ def test_a_failed_csv_does_not_skip_the_report(partial, tmp_path, capsys):
         show_mining(partial, False, str(tmp_path / "missing/a"), str(tmp_path / "b"), "lift")
     assert "settled rules" in (tmp_path / "b").read_text()
     assert "settled rules" in capsys.readouterr().out
+
+
+def test_a_note_counts_the_candidates_that_were_never_counted(partial):
+    (note,) = stopped_at("level 2").notes
+    assert "not yet counted, so neither settled nor undecided: 10." in note
+    assert not partial.notes

@@ -74,3 +74,23 @@ def test_plain_keeps_text_and_spells_out_controls():
 def test_commands_start_without_heavy_imports(package):
     script = f"import sys, {package}.cli; print({{'numpy', 'grpc', 'rich'}} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")
+@pytest.mark.parametrize(
+    ("full", "work", "code", "other"),
+    [
+        ("stdout", "print('x')", 2, "t: cannot write standard output"),
+        ("stdout", "print('x' * 99999)", 2, "t: cannot write standard output"),
+        ("stderr", "(c.note('x'), print('done'))", 0, "done"),
+        ("stderr", "click.get_current_context().fail('x')", 2, ""),
+    ],
+)
+def test_a_full_stream(full, work, code, other):
+    script = "import click, qsim_core.output.console as c; "
+    script += f"c.run(click.Command('t', callback=lambda: {work}))"
+    with open("/dev/full", "w") as device:
+        streams = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, full: device}
+        done = subprocess.run([sys.executable, "-c", script], text=True, **streams)
+    assert done.returncode == code
+    assert (done.stdout or done.stderr or "").startswith(other)

@@ -15,6 +15,7 @@ from cryptography.hazmat.primitives.asymmetric import ec, rsa
 from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption, PrivateFormat
 from cryptography.x509.oid import ExtendedKeyUsageOID
 
+from qsim_core.daemon.health import require_serving
 from qsim_core.errors import InputError, RefusedError
 from qsim_core.transport.address import Address
 from qsim_core.transport.client import GrpcLink
@@ -182,3 +183,18 @@ def test_bob_is_warned_once_of_any_certificate_in_his_chain(tmp_path, caplog, sh
     }
     warned = [message.partition(" expires on ")[0] for message in caplog.messages]
     assert warned == ([named[short]] if short else [])
+
+
+def test_a_renewal_that_drops_every_host_name_is_refused(root, tmp_path):
+    identity = ServerIdentity(write(tmp_path, [root], issue("db", root, LOOPBACK)))
+    write(tmp_path, [root], issue("db", root))
+    with pytest.raises(InputError, match="names no hosts"):
+        identity.reload()
+    assert identity.current.hosts == ("127.0.0.1",)
+    ServerIdentity(tmp_path).reload()
+
+
+def test_a_certificate_for_serving_only_is_told_of_client_auth(server, root, tmp_path):
+    own = issue("db", root, LOOPBACK, x509.ExtendedKeyUsage([ExtendedKeyUsageOID.SERVER_AUTH]))
+    with pytest.raises(InputError, match="lacks the extended key usage clientAuth"):
+        require_serving(str(server.address), write(tmp_path, [root], own), service="", peer="Alice")
