@@ -3,9 +3,14 @@
 import io
 import json
 import socket
+from unittest import mock
 
 import pytest
 
+from alice_server import Alice, Dataset, Limits
+from bob_client import connect
+from bob_client.cli.info import info
+from bob_client.cli.options import Server
 from bob_client.cli.query_file import read_itemsets
 from qppda.alice_process import alice_process
 from qsim_core.errors import InputError
@@ -96,3 +101,15 @@ def test_query_files_are_read_as_spreadsheets_save_them(encoding, sign):
 def test_a_broken_query_file_names_its_cause(content, cause):
     with pytest.raises(InputError, match=cause):
         read(content)
+
+
+@pytest.mark.parametrize(
+    ("allowed", "line"), [(1, "0; the next one would"), (5, "4; one more than that would")]
+)
+def test_hang_ups_left_does_not_read_as_a_suspension(capsys, allowed, line):
+    alice = Alice(
+        Dataset.from_baskets([["a"], ["b"]]), seed=1, limits=Limits(max_abandoned=allowed)
+    )
+    with mock.patch.object(Server, "connect", lambda _: connect(alice)):
+        info.main([], standalone_mode=False)
+    assert f"hang-ups left     {line} suspend this client" in capsys.readouterr().out
