@@ -17,7 +17,7 @@ import click
 from bob_client.sampling.stopping import Stopped
 from bob_client.settings import DEFAULT_DOUBT, DEFAULT_EFFORT, DEFAULT_TOP_PRECISION
 from qsim_core import signals
-from qsim_core.errors import InputError, QppdaError
+from qsim_core.errors import InputError, QppdaError, RefusedError
 from qsim_core.output.console import note
 from qsim_core.output.files import write_outputs
 
@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     from bob_client.sampling.store import Status
 
 Result = TypeVar("Result")
+
+_NOTHING_TO_KEEP = "No run had finished."
 
 resume_option = click.option(
     "--resume",
@@ -116,7 +118,9 @@ def _end_early(stop: Stopped, show: Callable[[], None], advice: str) -> NoReturn
     finally:
         with suppress(OSError):
             note(f"bob: {stop if isinstance(stop, QppdaError) else cause}")
-            note(f"The result is incomplete. {advice}")
+            # A job that is refused from the start has only that to say.
+            if advice != _NOTHING_TO_KEEP or not isinstance(stop.__cause__, RefusedError):
+                note(f"The result is incomplete. {advice}")
     raise click.exceptions.Exit(stop.exit_code if isinstance(stop, QppdaError) else 128 + number)
 
 
@@ -132,7 +136,7 @@ def _keep_samples(alice: Connection, resume: str | None) -> str:
             failure = f"Its samples could not be saved: {error}"
             continue
         if kept is None:
-            return "No run had finished."
+            return _NOTHING_TO_KEEP
         return f"Finished samples are kept; to continue, add --resume {shlex.quote(kept)}"
     return failure
 
