@@ -61,7 +61,7 @@ class Session:
         self._open_link = open_link
         self._open_channel = open_channel
         self._coins = coins  # for Bob's measurements
-        self._retries = Retries(retries)
+        self.retries = Retries(retries)
         self.check_stop: Callable[[], None] = signals.check
         self._is_in_batch = False
         self._link: Link | None = None
@@ -135,7 +135,7 @@ class Session:
         )
         self._is_in_batch = True
         self.check_stop()
-        self._retries.begin_batch(info.hang_ups_left)
+        self.retries.begin_batch(info.hang_ups_left)
         runs_before, stop = traffic.runs, None
         try:
             channel = self._start(start)
@@ -199,7 +199,7 @@ class Session:
         return SealedEnd(self._exchange, start, self._channel_link)
 
     def _retry(self, action: Callable[[], Result]) -> Result:
-        tries = Tries(self._retries, self.check_stop)
+        tries = Tries(self.retries, self.check_stop)
         with self._signals_deferred():
             while True:
                 try:
@@ -260,7 +260,7 @@ class Session:
                 "Alice is back with other data or another protocol; start the job again"
             )
         self.info = info
-        self._retries.require_hang_up_left(info.hang_ups_left, self._running_batches)
+        self.retries.require_hang_up_left(info.hang_ups_left, self._running_batches)
 
     def _say_goodbye(self) -> None:
         with suppress(QppdaError):

@@ -12,11 +12,12 @@ from functools import partial
 from typing import NamedTuple
 
 from bob_client.info import Info
+from bob_client.network.retries import Retries, Tries
 from bob_client.network.session import Progress, Session
 from bob_client.network.traffic import Traffic
 from bob_client.sampling.batch import Batch, Finished
 from qsim_core import signals
-from qsim_core.errors import CheatingError, InputError, ProtocolError, QppdaError
+from qsim_core.errors import CheatingError, InputError, PeerError, ProtocolError, QppdaError
 from qsim_core.executors.executor import Executor
 from qsim_core.executors.pool import Listener
 
@@ -70,7 +71,7 @@ class Workers:
                 progress(advance)
 
         def as_call(batch: Batch) -> _Call:
-            made = _Call(self._name, self._open_session, session.info, batch)
+            made = _Call(self._name, self._open_session, session.info, session.retries.most, batch)
             done[made.call] = 0.0
             return made
 
@@ -125,6 +126,7 @@ class _Call:
     owner: str
     open_session: Callable[[], Session]
     expected: Info
+    retries: int
     batch: Batch
     call: str = field(default_factory=lambda: uuid.uuid4().hex)
 
@@ -143,7 +145,7 @@ class _Call:
 
     def _run(self, kept: _Kept, held: Session | None, tell: Listener) -> tuple[Finished, _Note]:
         before = asdict(held.traffic if held else Traffic())
-        session = held or self._connect()
+        session = held or self._connect(kept)
         session.check_stop = kept.check_open
         attempt, done, told_at = uuid.uuid4().hex, 0.0, -_NOTE_SECONDS
 
@@ -173,8 +175,19 @@ class _Call:
                 kept.idle.append(session)
         return finished, note()
 
-    def _connect(self) -> Session:
-        session = self.open_session()
+    def _reach(self, kept: _Kept) -> Session:
+        """Unlike Bob's first link, a worker's is opened in mid-job, so it is retried."""
+        tries = Tries(Retries(self.retries), kept.check_open)
+        while True:
+            try:
+                return self.open_session()
+            except ProtocolError:
+                raise
+            except PeerError as error:
+                tries.wait_after_loss(error, was_in_batch=False)
+
+    def _connect(self, kept: _Kept) -> Session:
+        session = self._reach(kept)
         info, expected = session.info, self.expected
         if (info.data_id, info.protocol) != (expected.data_id, expected.protocol):
             session.close()

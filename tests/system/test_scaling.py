@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import closing
 from dataclasses import replace
 from functools import partial
 
@@ -13,14 +14,17 @@ import pytest
 
 from alice_server.data import read_dataset
 from alice_server.policy.ledger import Ledger
-from bob_client import connect
+from bob_client import IncompleteError, connect
 from bob_client.attacks import ATTACKS
 from qppda.alice_process import alice_process, channel_process
 from qppda.attacks.alice_trials import run_alice_attack
 from qppda.attacks.bob_trials import run_attack
 from qppda.reproduce.setting import generated_table
 from qsim_core.errors import InputError, PeerError, ProtocolError, RefusedError
+from qsim_core.executors import cluster as cluster_pool
 from qsim_core.executors.executor import open_executor
+from tests.system.relay import Relay
+from tests.system.test_faults import events, wait_for
 
 TABLE = generated_table(32, 7)
 
@@ -157,6 +161,94 @@ def test_workers_share_the_lanes_and_the_budget_over_tls_and_the_channel(
         assert 30 <= result.cost.runs == bob.info().spent_runs <= 33
         with pytest.raises(RefusedError, match="budget"):
             bob.count(item, runs=30, precision=2)
+
+
+@pytest.fixture
+def ctrl_c():
+    """Works also where the tests were started with SIGINT ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield lambda: signal.raise_signal(signal.SIGINT) or True
+    signal.signal(signal.SIGINT, before)
+
+
+def when_started(alice, batches, act):
+    return once(lambda: len(events(alice, "job_started")) >= batches and act())
+
+
+def endings(alice, batches, state):
+    verdicts = [event["verdict"] for event in wait_for(alice, "job_ended", batches)]
+    with closing(Ledger(state)) as ledger:
+        return sorted(verdicts), ledger.hang_ups("anonymous")
+
+
+@pytest.mark.parametrize("on_dask", [False, True])
+def test_ctrl_c_stops_all_workers_without_a_hang_up(
+    on_dask, cluster, start_alice, shop, item, tmp_path, ctrl_c
+):
+    alice = start_alice(shop, "--state-dir", tmp_path, "--max-lanes", 3, "--log-format", "json")
+    cluster.wait_for_workers(2)
+    # On the cluster the third batch is still waiting for a thread, and must not start.
+    scheduler, running = (cluster.scheduler.address, 2) if on_dask else (None, 3)
+    progress = when_started(alice, running, ctrl_c)
+    bob = connect(alice.address, workers=3, scheduler=scheduler)
+    with bob, pytest.raises(KeyboardInterrupt):
+        bob.count_many([item], runs=3, precision=13, progress=progress)
+    assert endings(alice, running, tmp_path) == (["stopped"] * running, 0)
+    assert account(tmp_path).spent_runs == running
+
+
+def test_one_dropped_link_under_five_workers_is_one_hang_up(
+    start_alice, shop, item, tmp_path, ctrl_c
+):
+    alice = start_alice(shop, "--state-dir", tmp_path, "--max-lanes", 5, "--log-format", "json")
+    with closing(Relay(alice.address)) as relay, connect(*relay.addresses, workers=5) as bob:
+        drop = when_started(alice, 5, lambda: relay.drop() or True)
+        stop = when_started(alice, 10, ctrl_c)
+        with pytest.raises(KeyboardInterrupt):
+            bob.count_many([item], runs=5, precision=13, progress=lambda _: (drop(0), stop(0)))
+    assert endings(alice, 10, tmp_path) == (["abandoned"] * 5 + ["stopped"] * 5, 1)
+
+
+def test_a_worker_tries_its_first_link_again(start_alice, shop, item):
+    alice = start_alice(shop, "--max-lanes", 2)
+    with closing(Relay(alice.address)) as relay, connect(*relay.addresses, workers=2) as bob:
+        relay.refusals = 2
+        assert len(bob.count(item, runs=2, precision=2).samples) == 4
+        assert not relay.refusals
+
+
+@pytest.mark.parametrize("how", ["paused", "frozen"])
+def test_bob_gives_up_on_a_cluster_where_no_worker_runs(
+    how, cluster, start_alice, shop, item, monkeypatch
+):
+    from distributed.core import Status
+
+    def pause(dask_worker):
+        dask_worker.memory_manager.memory_pause_fraction = False  # or it would resume by itself
+        dask_worker.status = Status.paused
+
+    def resume(dask_worker):
+        dask_worker.status = Status.running
+
+    cluster.wait_for_workers(2)
+    workers = [psutil.Process(pid) for pid in cluster.run(os.getpid).values()]
+    alice = start_alice(shop, "--max-lanes", 2)
+    with connect(alice.address, scheduler=cluster.scheduler.address) as bob:
+        limits = {"_NO_WORKER": 1, "_SILENT": 1, "_POLL": 0.1, "FAREWELL": 0.2}
+        for name, seconds in limits.items():
+            monkeypatch.setattr(cluster_pool, f"{name}_SECONDS", seconds)
+        try:
+            if how == "paused":
+                cluster.run(pause)
+            else:
+                for worker in workers:
+                    worker.suspend()
+            with pytest.raises(IncompleteError, match="no worker for 1 s that is not paused"):
+                bob.count_many([item], runs=2, precision=2)
+        finally:
+            for worker in workers:
+                worker.resume()
+            cluster.run(resume)
 
 
 def test_a_worker_refuses_another_alice(start_alice, shop, item):
