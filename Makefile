@@ -4,13 +4,18 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test coverage lint stubs bench
+.PHONY: demo test soak coverage lint stubs bench
 
 demo: $(VENV)/.runtime
 	@$(BIN)/qppda demo
 
 test: $(VENV)/.dev
 	$(BIN)/python -m pytest -n auto --maxprocesses 4
+
+# Lost links, signals and restarts in mid-job. `make test` runs the first few of these cases.
+CASES ?= 200
+soak: $(VENV)/.dev
+	QPPDA_SOAK=$(CASES) $(BIN)/python -m pytest -n 2 tests/system/test_soak.py
 
 # Subprocesses count too. TESTS narrows the run, as in: make coverage TESTS=tests/release
 coverage: $(VENV)/.dev
