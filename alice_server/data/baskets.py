@@ -7,10 +7,10 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from alice_server.data import cells
 from alice_server.data.dataset import Dataset
 from alice_server.data.grid import EMPTY, Codes, Column, Frame, Grid, find_column, listing, plural
 from alice_server.data.options import ReadingOptions
+from qsim_core.data import cells
 from qsim_core.data.columns import MISSING
 from qsim_core.errors import InputError
 

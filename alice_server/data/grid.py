@@ -108,12 +108,20 @@ class Grid:
 
 @dataclass(frozen=True)
 class Column:
-    """Row i holds `values[codes[i]]`. `role` is "category" or "meta" where the file says so."""
+    """Row i holds `values[codes[i]]`.
+
+    `role` is what the source itself says of the column, and `reason` words that for the owner:
+    "category" (never binned), "meta" (left out unless kept), or "unreadable" (an error unless
+    dropped; its cells are then all empty). `lists` is set if its cells are typed lists; `values`
+    and `codes` then only tell equal cells from different ones, and "" is a missing list.
+    """
 
     name: str
     values: list[str]
     codes: NDArray[np.integer]
     role: str | None = None
+    reason: str = ""
+    lists: Grid | None = None  # one row for each of this column's, empty ones included
 
     @property
     def present(self) -> list[str]:

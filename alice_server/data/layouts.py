@@ -5,11 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from alice_server.data import baskets, cells, tables
+from alice_server.data import baskets, tables
 from alice_server.data.dataset import Dataset
 from alice_server.data.grid import Frame, Grid, find_column, listing, plural
 from alice_server.data.options import ReadingOptions
 from alice_server.data.structure import find_structure
+from qsim_core.data import cells
 from qsim_core.errors import InputError
 
 _ORANGE_TYPE = re.compile(r"[cdst]?|continuous|discrete|string|text|time|\S+( \S+)+")

@@ -13,9 +13,9 @@ from itertools import takewhile
 
 import numpy as np
 
-from alice_server.data import cells
 from alice_server.data.grid import Grid, listing
 from alice_server.data.options import ReadingOptions
+from qsim_core.data import cells
 from qsim_core.data.columns import MISSING
 from qsim_core.errors import InputError
 

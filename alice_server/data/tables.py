@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from alice_server.data import cells
 from alice_server.data.baskets import from_members
 from alice_server.data.dataset import Dataset
 from alice_server.data.grid import Codes, Column, Frame, find_column, listing, plural
 from alice_server.data.options import ReadingOptions
+from qsim_core.data import cells
 from qsim_core.data.bins import bin_names
 from qsim_core.data.columns import MISSING, item_name
 from qsim_core.errors import InputError

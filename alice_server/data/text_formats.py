@@ -8,13 +8,13 @@ from typing import IO
 import arff
 import numpy as np
 
-from alice_server.data import baskets, cells, layouts
+from alice_server.data import baskets, layouts
 from alice_server.data.dataset import Dataset
 from alice_server.data.grid import Frame, Grid
 from alice_server.data.objects import cell_text
 from alice_server.data.options import ReadingOptions
 from alice_server.data.structure import has_rising_key
-from qsim_core.data import text
+from qsim_core.data import cells, text
 from qsim_core.errors import InputError
 
 _FIMI_LINE = re.compile(r"[0-9\s\x1a]*")
