@@ -38,6 +38,16 @@ _OPTIONS = (
         help="Publish every value of a column that would be left out or binned. Repeatable.",
     ),
     click.option(
+        "--whole-cells",
+        is_flag=True,
+        help="A cell is one name, even with a comma or brackets in it, and never a list.",
+    ),
+    click.option(
+        "--keep-returns",
+        is_flag=True,
+        help="In a sales log, count the lines whose quantity is zero or less too.",
+    ),
+    click.option(
         "--bins",
         default=ReadingOptions.bins,
         metavar="N",

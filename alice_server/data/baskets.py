@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from alice_server.data.dataset import Dataset
-from alice_server.data.grid import EMPTY, Codes, Column, Frame, Grid, find_column, listing, plural
+from alice_server.data.grid import EMPTY, Codes, Column, Frame, Grid, listing, plural
 from alice_server.data.options import ReadingOptions
+from alice_server.data.selection import Selection
 from qsim_core.data import cells
 from qsim_core.data.columns import MISSING
 from qsim_core.errors import InputError
@@ -97,27 +98,19 @@ def from_members(members: dict[str, Codes], rows: int) -> Dataset:
     return Dataset(items, rows, tuple(members[item] for item in items))
 
 
-def find_sales_columns(frame: Frame, options: ReadingOptions) -> tuple[list[Column], Column] | None:
+def find_sales_columns(
+    selection: Selection, options: ReadingOptions
+) -> tuple[list[Column], Column] | None:
     """The basket keys and the item column, or None if the frame is no sales log."""
+    frame = selection.frame
     columns, rows = frame.columns, len(frame.lines)
     names = [column.name for column in columns]
-
-    dropped = [columns[find_column(name, names)] for name in options.drop_columns]
-    columns = [column for column in columns if all(column is not other for other in dropped)]
 
     def named(pattern: re.Pattern[str]) -> list[Column]:
         return [column for column in columns if pattern.fullmatch(cells.letters(column.name))]
 
-    def chosen(name: str) -> Column:
-        column = frame.columns[find_column(name, names)]
-        if any(column is other for other in dropped):
-            raise InputError(f"column {column.name!r} is both used and dropped; choose one")
-        return column
-
-    keys = list(map(chosen, options.basket_columns)) or named(cells.BASKET_NAME)
-    items = named(cells.ITEM_NAME)
-    if options.item_column:
-        items = [chosen(options.item_column)]
+    keys = selection.keys or named(cells.BASKET_NAME)
+    items = [selection.item] if selection.item else named(cells.ITEM_NAME)
     items = [item for item in items if all(item is not key for key in keys)]
     asked = options.format == "sales" or options.names_sales_columns
     if len(columns) == 2 and asked:

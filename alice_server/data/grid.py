@@ -122,6 +122,13 @@ class Column:
     role: str | None = None
     reason: str = ""
     lists: Grid | None = None  # one row for each of this column's, empty ones included
+    place: int = 0  # among the source's columns; `select_columns` sets this and `kept`
+    kept: bool = False
+
+    @property
+    def label(self) -> str:
+        """How a message names the column, and a flag can."""
+        return repr(self.name) if self.name else str(self.place + 1)
 
     @property
     def present(self) -> list[str]:

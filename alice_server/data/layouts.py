@@ -7,9 +7,10 @@ import numpy as np
 
 from alice_server.data import baskets, tables
 from alice_server.data.dataset import Dataset
-from alice_server.data.grid import Frame, Grid, find_column, listing, plural
+from alice_server.data.grid import Column, Frame, Grid, find_column, listing, plural
 from alice_server.data.options import ReadingOptions
-from alice_server.data.structure import find_structure
+from alice_server.data.selection import select_columns
+from alice_server.data.structure import find_structure, holds_baskets
 from qsim_core.data import cells
 from qsim_core.errors import InputError
 
@@ -171,6 +172,22 @@ def frame_of(grid: Grid, names: list[str], trimmed: bool = False) -> Frame:
     return Frame(columns, grid.lines, len(grid.hollow))
 
 
+def read_typed(columns: list[Column], options: ReadingOptions, notes: list[str]) -> Dataset:
+    """Columns whose names are certain, as in Parquet or a DataFrame."""
+    if not columns or not len(columns[0].codes):
+        raise InputError("the table holds no values; give it rows and columns")
+    rows = len(columns[0].codes)
+    names = [column.name for column in columns]
+    sample = zip(*([c.values[code] for code in c.codes[:1000]] for c in columns), strict=True)
+    plain = all(c.lists is None and c.role in (None, "category") for c in columns)
+    guess = not options.format and not options.names_sales_columns
+    if plain and (options.format == "baskets" or (guess and holds_baskets(names, sample))):
+        body = ([c.values[c.codes[row]] for c in columns] for row in range(rows))
+        grid = Grid.from_records(enumerate(body, 1), notes)
+        return read_basket_lines(grid, names, True, options, notes)
+    return read_frame(Frame(columns, np.arange(1, rows + 1)), options, notes)
+
+
 def read_frame(frame: Frame, options: ReadingOptions, notes: list[str]) -> Dataset:
     columns = frame.columns
     for place, column in enumerate(columns):
@@ -178,9 +195,17 @@ def read_frame(frame: Frame, options: ReadingOptions, notes: list[str]) -> Datas
             flags, name = prefixed.groups()
             role = "meta" if set(flags) & set("miS") else "category" if "D" in flags else None
             columns[place] = replace(column, name=name, role=role)
-    if options.format in (None, "sales") and (sales := baskets.find_sales_columns(frame, options)):
+    selection = select_columns(frame, options, notes)
+    frame = selection.frame
+    for column in [selection.item] if selection.item else frame.columns:
+        if column.lists is not None:
+            notes.append(f"read the lists in column {column.label} as baskets, and nothing else")
+            return labelled(baskets.read_baskets(column.lists, [], notes), "baskets")
+    if options.format in (None, "sales") and (
+        sales := baskets.find_sales_columns(selection, options)
+    ):
         return labelled(baskets.read_sales(frame, *sales, notes), "sales")
-    frame = tables.choose_columns(frame, options, notes)
+    frame = tables.without_identifiers(frame, notes)
     if options.format == "onehot" or (not options.format and tables.is_one_hot(frame, notes)):
         return labelled(tables.read_one_hot(frame, notes), "onehot")
     if frame.hollow:

@@ -24,6 +24,8 @@ class ReadingOptions:
     delimiter: str | None = None
     sheet: str | None = None
     max_size: int = 512
+    whole_cells: bool = False
+    keep_returns: bool = False
 
     def __post_init__(self) -> None:
         if self.format not in (None, *FORMATS):

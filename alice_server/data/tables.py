@@ -7,8 +7,8 @@ import numpy as np
 
 from alice_server.data.baskets import from_members
 from alice_server.data.dataset import Dataset
-from alice_server.data.grid import Codes, Column, Frame, find_column, listing, plural
-from alice_server.data.options import ReadingOptions
+from alice_server.data.grid import Codes, Column, Frame, listing, plural
+from alice_server.data.selection import left_out
 from qsim_core.data import cells
 from qsim_core.data.bins import bin_names
 from qsim_core.data.columns import MISSING, item_name
@@ -18,22 +18,18 @@ _MOST_NUMERIC_CATEGORIES = 10
 _MANY_VALUES = 20
 
 
-def choose_columns(frame: Frame, options: ReadingOptions, notes: list[str]) -> Frame:
-    """Leave out what Alice drops, and what would publish a name or number for each row."""
-    names = [column.name for column in frame.columns]
-    dropped = {find_column(name, names) for name in options.drop_columns}
-    kept = {find_column(name, names) for name in options.keep_columns}
-    if both := dropped & kept:
-        raise InputError(f"column {names[min(both)]!r} is both kept and dropped; choose one")
+def without_identifiers(frame: Frame, notes: list[str]) -> Frame:
+    """Leave out what would publish a name or number for each row."""
     chosen = []
-    for place, column in enumerate(frame.columns):
-        label = repr(column.name) if column.name else place + 1
-        if place in dropped:
-            notes.append(f"left out column {label}, as asked")
-        elif place in kept:
-            chosen.append(replace(column, name=column.name or f"c{place + 1}", role="category"))
-        elif reason := _reason_to_leave_out(column, place):
-            notes.append(f"left out column {label}: {reason}; --keep-column publishes it")
+    for column in frame.columns:
+        label = column.label
+        if column.lists is not None:
+            notes.append(f"left out column {label}: it holds lists; --item-column reads them")
+        elif column.kept:
+            name = column.name or f"c{column.place + 1}"
+            chosen.append(replace(column, name=name, role="category"))
+        elif reason := reason_to_leave_out(column):
+            notes.append(left_out(column, reason))
         elif column.name:
             chosen.append(column)
         elif column.present:
@@ -46,9 +42,8 @@ def choose_columns(frame: Frame, options: ReadingOptions, notes: list[str]) -> F
     return replace(frame, columns=chosen)
 
 
-def _reason_to_leave_out(column: Column, place: int) -> str | None:
-    if column.role == "meta":
-        return "the file marks it as no attribute"
+def reason_to_leave_out(column: Column) -> str | None:
+    place = column.place
     values, filled = column.present, int(column.filled().sum())
     if not values or (all(cells.quantity(value) in (0, 1) for value in values) and column.name):
         return None

@@ -1,0 +1,91 @@
+"""The first step for named columns: leave out what the owner or the source leaves out."""
+
+import re
+from dataclasses import dataclass, replace
+
+from alice_server.data.grid import Column, Frame, find_column
+from alice_server.data.options import ReadingOptions
+from qsim_core.data import cells
+from qsim_core.errors import InputError
+
+_EMAIL = re.compile(r"[^@\s]@[^@\s.]+\.[^\W\d]")
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The columns that a layout may publish, and those that the owner named for a sales log.
+
+    `withheld` columns are never published, but one may still tell which basket a line is in.
+    """
+
+    frame: Frame
+    keys: list[Column]
+    item: Column | None
+    withheld: list[Column]
+
+
+def select_columns(frame: Frame, options: ReadingOptions, notes: list[str]) -> Selection:
+    names = [column.name for column in frame.columns]
+    dropped, kept = dropped_and_kept(names, options, notes)
+    keys = [find_column(name, names) for name in options.basket_columns]
+    item = find_column(options.item_column, names) if options.item_column else None
+    if both := dropped & {*keys, item}:
+        raise InputError(f"column {names[min(both)]!r} is both used and dropped; choose one")
+    columns, withheld = {}, []
+    for place, given in enumerate(frame.columns):
+        if place in dropped:
+            continue
+        column = replace(given, place=place, kept=place in kept)
+        if column.role == "unreadable":
+            raise InputError(
+                f"column {column.label} cannot be read: {column.reason}; "
+                f"mend it, or give --drop-column {column.label}"
+            )
+        if column.kept or place == item or place in keys or not (reason := _withholding(column)):
+            columns[place] = column
+        else:
+            notes.append(left_out(column, reason))
+            withheld.append(column)
+    if not columns:
+        raise InputError("every column was left out; name one with --keep-column")
+    return Selection(
+        replace(frame, columns=list(columns.values())),
+        [columns[place] for place in keys],
+        None if item is None else columns[item],
+        withheld,
+    )
+
+
+def dropped_and_kept(
+    names: list[str], options: ReadingOptions, notes: list[str]
+) -> tuple[set[int], set[int]]:
+    dropped = {find_column(name, names) for name in options.drop_columns}
+    kept = {find_column(name, names) for name in options.keep_columns}
+    if both := dropped & kept:
+        raise InputError(f"column {names[min(both)]!r} is both kept and dropped; choose one")
+    for place in sorted(dropped):
+        label = repr(names[place]) if names[place] else place + 1
+        notes.append(f"left out column {label}, as asked")
+    return dropped, kept
+
+
+def left_out(column: Column, reason: str) -> str:
+    return f"left out column {column.label}: {reason}; --keep-column publishes it"
+
+
+def _withholding(column: Column) -> str | None:
+    if column.role == "meta":
+        return column.reason or "the file marks it as no attribute"
+    if column.lists is not None and is_personal(column):
+        return "it holds names or identifiers"
+    return None
+
+
+def is_personal(column: Column) -> bool:
+    """Whether a column of lists names people, by its own name or by holding email addresses."""
+    texts = column.values if column.lists is None else column.lists.texts
+    if any("@" in text and _EMAIL.search(text) for text in texts[:2000]):
+        return True
+    names = (column.name, re.sub(r"s\b|s_", " ", column.name), re.sub(r"es\b", "", column.name))
+    is_items = cells.ITEM_NAME.match(cells.letters(column.name))
+    return not is_items and any(map(cells.names_identifier, names))
