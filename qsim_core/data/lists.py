@@ -12,7 +12,8 @@ _CALL = re.compile(
 )
 _QUOTED = r"""'(?:[^'\\]|\\.)*+'|"(?:[^"\\]|\\.)*+\""""
 _NUMBER = r"[-+]?[0-9]++(?:\.[0-9]*+)?(?:e[-+]?[0-9]++)?"
-_QUOTED_TEXT = re.compile(_QUOTED, re.DOTALL)
+# An unclosed quote runs to the end, or each one would start a new search.
+_QUOTED_TEXT = re.compile(rf"(?<!\w)[ub]?(?:{_QUOTED}|['\"].*)", re.DOTALL)
 _SPACED_NUMBERS = re.compile(rf"(?:(?:{_NUMBER}|nan|\.\.\.)(?:\s++|$))++")
 _SCALAR = re.compile(rf"(?:np|numpy)\.[a-z]++[0-9]*+\(({_NUMBER}|nan)\)|({_NUMBER})L")
 _TUPLE = re.compile(rf"\s*+(?:[ub]?['\"]|np\.|(?:None|nan|{_NUMBER})\s*+,|$)")
@@ -66,9 +67,7 @@ def _items(body: str) -> list[str] | None:
         body = ",".join(body.split())
     separator = ","
     if ";" in body or "|" in body:
-        quoted = body.startswith(("'", '"')) or '"' in body
-        bare = _QUOTED_TEXT.sub("", body) if quoted and "\\" not in body else body
-        separator = "," if quoted and "\\" in body else max(";|,", key=bare.count)
+        separator = max(";|,", key=_QUOTED_TEXT.sub("", body).count)
     pattern, items, place = _item_pattern(separator), [], 0
     while place < len(body):
         if not (match := pattern.match(body, place)):
