@@ -12,7 +12,7 @@ demo: $(VENV)/.runtime
 test: $(VENV)/.dev
 	$(BIN)/python -m pytest -n auto --maxprocesses 4
 
-# Lost links, signals and restarts in mid-job. `make test` runs the first few of these cases.
+# Lost links, signals and restarts in mid-job. `make test` runs three of these cases.
 CASES ?= 200
 soak: $(VENV)/.dev
 	QPPDA_SOAK=$(CASES) $(BIN)/python -m pytest -n 2 tests/system/test_soak.py

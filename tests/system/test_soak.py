@@ -23,7 +23,8 @@ from qppda.alice_process import alice_process, channel_process
 from tests.system.relay import Relay
 from tests.system.test_faults import PATIENCE, events
 
-CASES = int(os.environ.get("QPPDA_SOAK", "3"))
+# By default one cheap case of each job.
+SEEDS = range(int(os.environ.get("QPPDA_SOAK", "0"))) or (0, 1, 8)
 LANES = 48
 TABLE = "sky,play\n" + "sun,yes\n" * 6 + "rain,no\n" * 2
 COUNTS = {"sky=sun": 6, "sky=rain": 2, "sky=sun,play=no": 0, "play=yes": 6}
@@ -176,7 +177,7 @@ def kept_runs(path):
     return sum(len(json.loads(line)["runs"]) for line in path.read_text().splitlines()[1:])
 
 
-@pytest.mark.parametrize("seed", range(CASES))
+@pytest.mark.parametrize("seed", SEEDS)
 def test_a_job_loses_nothing_and_nobody_is_blamed(
     seed, channel, job_bytes, tmp_path, record_property
 ):
