@@ -5,7 +5,7 @@ FROM ${BASE} AS build
 WORKDIR /source
 COPY . .
 RUN python3 -m venv /opt/qppda \
-    && /opt/qppda/bin/pip install --no-cache-dir --constraint constraints.txt .
+    && /opt/qppda/bin/pip install --no-cache-dir --only-binary :all: --constraint constraints.txt .
 
 FROM ${BASE}
 # A new named volume takes its owner and mode from the folder that it is mounted on.

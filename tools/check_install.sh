@@ -13,7 +13,7 @@ venv/bin/pip wheel --quiet --no-deps --wheel-dir dist ./clone
 rm -rf clone
 
 for source in dist/qppda-*.whl "git+file://$root"; do
-    venv/bin/pip install --quiet "$source"
+    venv/bin/pip install --quiet --only-binary :all: "$source"
     venv/bin/alice --version
     venv/bin/bob --help >/dev/null
     venv/bin/qppda demo >/dev/null
