@@ -5,16 +5,15 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import IO
 
-
 from alice_server.data import arff, baskets, fimi, layouts
 from alice_server.data.dataset import Dataset
 from alice_server.data.grid import Grid
 from alice_server.data.options import ReadingOptions
 from qsim_core.data import cells, text
+from qsim_core.data.lists import parse_list
 from qsim_core.errors import InputError
 
 _OTHER_LANGUAGE = re.compile(r'\s*(<\?xml|<!doctype|<html|\[\s*[\[{]|\{\s*")', re.IGNORECASE)
-_BRACKETED_LIST = re.compile(r"[\[{][^\[\]{}:]*[\]}]")
 _DELIMITER_NAMES = {sign: name for name, sign in text.DELIMITERS.items()}
 
 
@@ -33,9 +32,9 @@ def read_text(file: IO[bytes], suffix: str, options: ReadingOptions, notes: list
         names = [f"c{place + 1}" for place in range(grid.widths.max())]
         dataset = layouts.read_basket_lines(grid, names, False, options, notes)
         origin = {"layout": "fimi", **origin}
-    elif content and all(map(_BRACKETED_LIST.fullmatch, content)) and _is_plain(options):
-        grid = Grid.from_records(((n, [line.strip()]) for n, line in enumerate(lines, 1)), notes)
-        dataset = layouts.labelled(baskets.read_lists(grid.column(0, "c1"), notes), "baskets")
+    elif _is_plain(options) and _holds_lists(content):
+        grid = Grid.from_records(_list_records(lines), notes)
+        dataset = layouts.labelled(baskets.read_baskets(grid, [0], notes), "baskets")
     else:
         if not options.format and _OTHER_LANGUAGE.match("".join(content[:3])):
             raise InputError("this looks like JSON, XML or a web page; export the data as CSV")
@@ -58,6 +57,26 @@ def _is_plain(options: ReadingOptions) -> bool:
     """Whether no flag says that the lines have columns."""
     columns = options.names_sales_columns or options.drop_columns or options.delimiter
     return options.format in (None, "baskets") and not options.header and not columns
+
+
+def _holds_lists(content: list[str]) -> bool:
+    """The first line is a list, and so are most others: one broken line makes no CSV of them."""
+    found = [parse_list(line[: text.LONGEST_CELL]) is not None for line in content[:20]]
+    return bool(found) and found[0] and sum(found) >= len(found) / 2
+
+
+def _list_records(lines: Iterable[str]) -> Iterator[text.Record]:
+    for number, line in enumerate(lines, 1):
+        if len(line) > text.LONGEST_CELL:
+            raise text.cell_too_long(number)
+        items = parse_list(line)
+        if items is None and text.clean(line):
+            raise InputError(
+                f"line {number} is no whole, flat list like those above it; "
+                "mend it, or give --delimiter if the lines have columns"
+            )
+        # The first cell keeps an empty basket from being skipped as a blank line.
+        yield number, [] if items is None else ["-", *items]
 
 
 def _refuse_spaced_words(lines: list[str]) -> None:
