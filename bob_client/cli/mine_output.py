@@ -9,7 +9,7 @@ from bob_client.cli.output import print_cost, print_json, print_table
 from bob_client.mining import formats
 from bob_client.mining.results import Counted, MiningResult, Rule, without_undecided
 from qsim_core.errors import InputError
-from qsim_core.output.console import note
+from qsim_core.output.console import note, use_utf8_output
 from qsim_core.output.files import unwritable, write_outputs
 
 _STANDARD_OUTPUT = "-"
@@ -46,6 +46,7 @@ def show_mining(
         if as_json:
             print_json(result.to_dict())
         elif csv_path == _STANDARD_OUTPUT:
+            use_utf8_output()
             print(formats.to_csv(listed), end="")
         else:
             _print_tables(listed, sort)

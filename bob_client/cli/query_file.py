@@ -20,23 +20,31 @@ _MAX_BYTES = 64 << 20
 
 def read_itemsets(file: BinaryIO) -> list[list[str]]:
     """Skip blank lines and empty cells, which spreadsheets add to even out the rows."""
-    lines = [list(filter(None, cells)) for _, cells in read_records(file)]
+    text = read_lines(file)
+    records = split_cells(text, find_delimiter(peek(text)[0]) or ",", file.name)
+    lines = [list(filter(None, cells)) for _, cells in records]
     if not any(lines):
         raise InputError(f"{file.name} holds no query; write one itemset a line, with commas")
     return [line for line in lines if line]
 
 
-def read_records(file: BinaryIO) -> list[Record]:
-    """Each record's line number and cells."""
+def read_lines(file: BinaryIO) -> list[str]:
     content = file.read(_MAX_BYTES + 1)
     if len(content) > _MAX_BYTES:
         raise InputError(f"{file.name} is larger than {_MAX_BYTES >> 20} MiB; split it")
     try:
-        lines, encoding = decode(io.BytesIO(content), None, "save it as CSV in UTF-8")
-        head, lines = peek(lines)
-        records = list(split_records(lines, find_delimiter(head) or ","))
+        decoded, encoding = decode(io.BytesIO(content), None, "save it as CSV in UTF-8")
+        lines = list(decoded)
     except InputError as error:
         raise InputError(f"{file.name}: {error}") from None
     if encoding == GUESSED_ENCODING:
         note(f"{file.name} is not UTF-8, so it was read as Windows-1252.")
-    return [(line, list(map(clean, cells))) for line, cells in records]
+    return lines
+
+
+def split_cells(lines: list[str], delimiter: str, name: str) -> list[Record]:
+    """Each record's line number and cells. `name` is the file's."""
+    try:
+        return [(line, list(map(clean, cells))) for line, cells in split_records(lines, delimiter)]
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None

@@ -3,29 +3,26 @@
 from __future__ import annotations
 
 import json
-import math
 import os
-import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
+from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
 from bob_client.results import Cost
 from bob_client.trees.drawing import as_dot, as_text
+from bob_client.trees.labelling import NO, YES, Labeller
 from bob_client.trees.node import Node
-from qsim_core.data.bins import find_bin
-from qsim_core.data.columns import MISSING
 from qsim_core.errors import InputError
 
-YES, NO = "yes", "no"
+__all__ = ["NO", "YES", "Tree"]
 
 _Value = TypeVar("_Value")
 
 _FORMAT = "qppda-tree"
 _VERSION = 1
 _MAX_BYTES = 64 << 20
-_TRUTHS = {YES: YES, "y": YES, "true": YES, "t": YES, NO: NO, "n": NO, "false": NO, "f": NO, "": NO}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,22 +40,11 @@ class Tree:
 
         At a value that is missing or has no branch, the answer is that node's commonest class.
         """
-        if self.root is None:
-            raise InputError("this tree was stopped before its root; finish it with --resume")
-        if isinstance(row, Mapping):
-            cells, default = row, None
-        elif self.baskets and isinstance(row, Iterable) and not isinstance(row, str):
-            cells, default = dict.fromkeys(row, YES), NO
-        else:
-            form = "a list of items" if self.baskets else "a dict of columns and values"
-            raise InputError(f"cannot label a {type(row).__name__}; give {form}")
-        node = self.root
-        while node.attribute is not None:
-            value = _branch(node, cells.get(node.attribute, default), self.baskets)
-            if value is None:
-                break
-            node = node.branches[value]
-        return node.label
+        return self._labeller.label_row(row)
+
+    @cached_property
+    def _labeller(self) -> Labeller:
+        return Labeller(self.root, self.baskets)
 
     def to_dict(self) -> dict[str, Any]:
         """What `bob tree --json` prints, and `load` reads."""
@@ -105,37 +91,6 @@ class Tree:
             raise InputError(
                 f"{path} is damaged, or is not a tree; save one with `bob tree --json`"
             ) from None
-
-
-def _branch(node: Node, cell: object, is_item: bool) -> str | None:
-    if cell is None:
-        return None
-    text = unicodedata.normalize("NFC", str(cell)).strip()
-    if text in node.branches:
-        return text
-    if is_item and text.casefold() in _TRUTHS:
-        return _TRUTHS[text.casefold()]
-    if text in MISSING:
-        return None
-    alike = [
-        v for v in node.branches if unicodedata.normalize("NFC", v).casefold() == text.casefold()
-    ]
-    if len(alike) == 1:
-        return alike[0]
-    number = _number(text)
-    if math.isnan(number):
-        return None
-    if is_item:
-        return YES if number > 0 else NO
-    equal = (value for value in node.branches if _number(value) == number)
-    return next(equal, None) or find_bin(number, node.branches)
-
-
-def _number(text: str) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        return math.nan
 
 
 def _write_node(node: Node) -> dict[str, Any]:

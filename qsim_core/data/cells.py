@@ -15,6 +15,12 @@ _CODE = re.compile(r"[^\W\d]{0,12}[-_# ]?[0-9][-0-9]*")
 TRUTHS = {"true": 1.0, "false": 0.0, "wahr": 1.0, "falsch": 0.0, "vrai": 1.0, "faux": 0.0}
 MARKS = {"t": 1.0, "x": 1.0, "y": 1.0, "yes": 1.0, "f": 0.0, "n": 0.0, "no": 0.0}
 
+ORANGE_PREFIX = re.compile(r"([cmi][CDST]?|[CDST])#(.+)")
+ORANGE_TYPES = frozenset({"c", "d", "s", "continuous", "discrete", "string"})
+ORANGE_FLAGS = re.compile(r"(([cmiw]|class|meta|ignore|weight|\S+=\S+)( |$))*")
+TOTAL = re.compile(r"(grand )?totals?:?|sum", re.IGNORECASE)
+RULE = re.compile(r"[-=_+: ]*")
+
 _KEY_ENDING = "(id|no|nr|num|number|key|code)?"
 BASKET_NAME = re.compile(
     f"(tid|txn?|trans|transaction|invoice|order|basket|receipt|bill|ticket|cart|session){_KEY_ENDING}"
@@ -75,3 +81,17 @@ def quantity(text: str) -> float | None:
     if text in MISSING:
         return 0.0
     return TRUTHS.get(text.casefold(), any_number(text))
+
+
+def amount(text: str) -> float | None:
+    """Like `quantity`, in a column that is known to be one-hot, where marks such as x count."""
+    return MARKS.get(text.casefold(), quantity(text))
+
+
+def without_quantity(cell: str) -> str:
+    """Orange writes `tea=2` for two of an item. None of it leaves an empty cell."""
+    name, equals, text = cell.rpartition("=")
+    count = number(text.strip())
+    if not equals or count is None:
+        return cell
+    return name if count > 0 else ""

@@ -36,6 +36,12 @@ def note(text: str) -> None:
         print(plain(text), file=sys.stderr, flush=True)
 
 
+def use_utf8_output() -> None:
+    """For CSV, which another program reads: the console's code page would lose letters."""
+    if reconfigure := getattr(sys.stdout, "reconfigure", None):
+        reconfigure(encoding="utf-8", errors="backslashreplace")
+
+
 def unwritable_output(error: OSError) -> str:
     return f"cannot write standard output ({error.strerror}); send it elsewhere"
 
