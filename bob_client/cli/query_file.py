@@ -39,6 +39,8 @@ def read_lines(file: BinaryIO) -> list[str]:
         raise InputError(f"{file.name}: {error}") from None
     if encoding == GUESSED_ENCODING:
         note(f"{file.name} is not UTF-8, so it was read as Windows-1252.")
+    if len(lines) > 2 and lines[0].startswith("```") and lines[-1].strip() == "```":
+        lines[0] = lines[-1] = "\n"  # pasted with Markdown's fence
     return lines
 
 

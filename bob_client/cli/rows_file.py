@@ -8,6 +8,7 @@ from itertools import chain
 from bob_client.cli.query_file import split_cells
 from bob_client.trees.labelling import Labeller, Misses
 from qsim_core.data import cells
+from qsim_core.data.columns import MISSING
 from qsim_core.data.lists import parse_list
 from qsim_core.data.text import DELIMITERS, Record, clean, find_delimiter, peek
 from qsim_core.errors import InputError
@@ -16,6 +17,7 @@ from qsim_core.output.console import note
 Rows = list[list[str]]
 
 _TOP_LINES = 30  # where a header is sought
+_ROWS_FOR_A_PATTERN = 5
 _NO_DELIMITER = "\x1f"
 _NUMBERS = re.compile(r"[0-9 \n]*")
 _COMMENT = re.compile(r"#(\s|$)")
@@ -147,12 +149,13 @@ def _find_header(tree: Labeller, records: list[Record]) -> int | None:
 def _below_header(header: list[str], records: list[Record], name: str) -> tuple[list[str], Rows]:
     """The rows, all as wide as the header. Lines of empty cells are still among them."""
     skipped = _count_second_headers([row for _, row in records[:2]])
+    skipped = skipped or _starts_with_units([row for _, row in records[:500] if any(row)])
     others = {line for line, _ in records[:skipped]}
     others |= {line for line, row in records if row == header}
     totals = [line for line, row in records if cells.TOTAL.fullmatch(row[0])]
     if len(records) > 1 and totals == [line for line, row in records if any(row)][-1:]:
         others.update(totals)
-    _note_skipped("header or totals", sorted(others))
+    _note_skipped("header, units or totals", sorted(others))
     records = [(line, row) for line, row in records if line not in others and row != [""]]
     if _has_row_names([row for _, row in records if any(row)], len(header)):
         header = ["", *header]
@@ -179,6 +182,24 @@ def _count_second_headers(rows: Rows) -> int:
     if any(len(cell) > 1 and cell in cells.ORANGE_TYPES for cell in rows[0]):
         return 1 + flags
     return 2 if flags and not all(rows[1]) and cells.ORANGE_TYPES.intersection(rows[0]) else 0
+
+
+def _starts_with_units(rows: Rows) -> bool:
+    """A first row of words that never come back, one of them above a column of numbers."""
+    if len(rows) <= _ROWS_FOR_A_PATTERN:
+        return False
+    above_numbers = False
+    for place, cell in enumerate(rows[0]):
+        if not cell:
+            continue
+        values = {row[place] for row in rows[1:] if row[place:]} - MISSING
+        if cells.amount(cell) is not None or cell in values:
+            return False
+        if values and all(cells.quantity(value) is not None for value in values):
+            above_numbers = True
+        elif len(values) > len(rows) / 2 and not cell.startswith(("(", "[")):
+            return False  # among names, a new word is no surprise
+    return above_numbers
 
 
 def _has_row_names(rows: Rows, width: int) -> bool:

@@ -103,6 +103,7 @@ def test_each_line_of_a_sales_log_gets_its_baskets_label(run):
     "text",
     [
         "km\tsky\nc\td\n\tclass\n1\twet\n3\twet\n",
+        "```csv\nkm,sky\n1,wet\n3,wet\n```\n",
         "km,sky\n---,---\n1,wet\n3,wet\nTotal,\n",
         '"km","sky"\n"1",1,"wet"\n"2",3,"wet"\n',
     ],
@@ -145,3 +146,8 @@ def test_csv_is_utf8_on_any_console(files, monkeypatch):
     monkeypatch.setattr(sys, "stdout", console)
     predict.main(files(TRIPS, "km,sky\n3,très sec\n"), standalone_mode=False)
     assert console.buffer.getvalue().decode().endswith("3,très sec,żagle\n")
+
+
+def test_a_line_of_units_is_skipped_but_a_bad_first_row_is_not(run):
+    assert run(TRIPS, "km,sky\n(km),\n" + "1,wet\n" * 5)["labels"] == ["walk"] * 5
+    assert run(TRIPS, "km,sky\nfar,wet\n" + "1,wet\n" * 5)["labels"] == ["unsure"] + ["walk"] * 5
