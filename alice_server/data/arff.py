@@ -13,7 +13,7 @@ from alice_server.data.dataset import Dataset
 from alice_server.data.grid import Column, Frame, find_column, plural
 from alice_server.data.options import ReadingOptions
 from qsim_core.data.columns import MISSING
-from qsim_core.data.text import LONGEST_CELL, MOST_COLUMNS, cell_too_long, clean, too_many_columns
+from qsim_core.data.text import LONGEST_CELL, MOST_COLUMNS, clean, too_many_columns
 from qsim_core.errors import InputError
 
 _QUOTED = re.compile(r"""'(?:[^'\\]++|\\.)*+'|"(?:[^"\\]++|\\.)*+\"""")
@@ -206,14 +206,14 @@ def _parse(lines: Iterator[str], options: ReadingOptions) -> tuple[_Table, list[
 
 
 def _check_long_line(number: int, line: str) -> None:
-    """Before the tokens are all in memory. A sparse row has three for each column."""
-    if _QUOTED.sub("", line).count(",") >= MOST_COLUMNS:
+    """Before the tokens are all in memory. A sparse row has two words for each column."""
+    bare = _QUOTED.sub(" q ", line)
+    most = MOST_COLUMNS * (2 if line[0] == "{" else 1)
+    if (
+        sum(map(bare.count, ",{}")) > MOST_COLUMNS + 4
+        or len(bare.replace(",", " ").split(None, most)) > most
+    ):
         raise too_many_columns(number)
-    for count, token in enumerate(_LENIENT.finditer(line)):
-        if count > 3 * MOST_COLUMNS:
-            raise too_many_columns(number)
-        if token.end() - token.start() > LONGEST_CELL:
-            raise cell_too_long(number)
 
 
 def _with_tokens(line: str, use: Callable[[list[str]], None]) -> None:
@@ -263,6 +263,8 @@ def _declared(name: str, kind: str, rest: list[str]) -> _Attribute:
 def _unquoted(token: str) -> str:
     if token in ("{", "}"):
         raise _Invalid(f"a {token} is out of place")
+    if len(token) > LONGEST_CELL:
+        raise _Invalid(f"a value may have at most {LONGEST_CELL:,} characters")
     if token[0] not in "'\"":
         return token
     if not _QUOTED.fullmatch(token):

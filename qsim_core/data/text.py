@@ -58,8 +58,9 @@ def decode(file: IO[bytes], encoding: str | None, advice: str) -> tuple[Iterator
     head = file.read(4096)
     chosen = encoding or _marked_encoding(head) or "utf-8"
     bad_line = _first_bad_line(file, chosen)
-    if bad_line and not encoding and chosen == "utf-8" and _is_western(file):
-        chosen, bad_line = GUESSED_ENCODING, _first_bad_line(file, GUESSED_ENCODING)
+    may_guess = bad_line and not encoding and chosen == "utf-8"
+    if may_guess and not _first_bad_line(file, GUESSED_ENCODING) and _is_western(file):
+        chosen, bad_line = GUESSED_ENCODING, None
     if bad_line:
         raise InputError(f"line {bad_line} is not {chosen.upper()} text; {_likely(file)}{advice}")
     return _lines(file, chosen), chosen

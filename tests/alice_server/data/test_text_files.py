@@ -77,7 +77,7 @@ def test_a_long_cell_is_read_and_the_csv_module_is_left_as_it_was():
         ('a,b\nc,"', "x" * 999 + "\n", 1100, "line 2 has a cell .*close its quote"),
         ("a,b\n", "c,", text.MOST_COLUMNS, "line 2 has over 1,048,576 columns"),
         ("1 2\n", "3 ", text.MOST_COLUMNS + 1, "line 2 has over 1,048,576 columns"),
-        ("@relation r\n@attribute a real\n@data\n", "1,", text.MOST_COLUMNS, "line 4 has over"),
+        ("@relation r\n@attribute a real\n@data\n", "1,", text.MOST_COLUMNS + 1, "line 4 has over"),
     ],
     ids=["line", "open quote", "csv", "fimi", "arff"],
 )
