@@ -12,11 +12,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any, cast
 
-from alice_server.data import objects
+from alice_server.data import layouts, objects, parquet
 from alice_server.data.dataset import Dataset
 from alice_server.data.grid import listing
 from alice_server.data.options import ReadingOptions
 from alice_server.data.text_formats import read_text
+from alice_server.data.workbook import read_workbook
 from qsim_core.errors import InputError
 
 _BLOCK = 1 << 20
@@ -31,7 +32,7 @@ _UNSUPPORTED = {
 
 
 def read_dataset(source: str | os.PathLike[str] | Iterable[Any], **options: Any) -> Dataset:
-    """Read a file, a pandas DataFrame or a list of baskets.
+    """Read a file, a folder of Parquet files, a pandas DataFrame or a list of baskets.
 
     The keywords mirror the flags of `alice inspect`: format, header, basket_columns, item_column,
     drop_columns, keep_columns, bins, encoding, delimiter, sheet and max_size. The result's `notes`
@@ -42,7 +43,7 @@ def read_dataset(source: str | os.PathLike[str] | Iterable[Any], **options: Any)
     if isinstance(source, str | os.PathLike):
         dataset = _read_path(Path(source), chosen, notes)
     elif hasattr(source, "columns") and hasattr(source, "iloc"):
-        dataset = objects.read_data_frame(source, chosen, notes)
+        dataset = layouts.read_typed(objects.data_frame_columns(source, chosen), chosen, notes)
     elif isinstance(source, Iterable) and not hasattr(source, "shape"):
         dataset = objects.read_basket_lists(source, notes)
     else:
@@ -61,6 +62,10 @@ def _loosely(item: str) -> str:
 
 def _read_path(path: Path, options: ReadingOptions, notes: list[str]) -> Dataset:
     try:
+        if path.is_dir():
+            if options.sheet is not None:
+                raise InputError("this is no workbook; leave out --sheet")
+            return layouts.read_typed(parquet.folder_columns(path, options), options, notes)
         with ExitStack() as stack:
             file = _unpacked(stack.enter_context(path.open("rb")), options, stack)
             start = _start(file)
@@ -68,11 +73,11 @@ def _read_path(path: Path, options: ReadingOptions, notes: list[str]) -> Dataset
                 if start.startswith(mark):
                     raise InputError(f"this is {complaint}")
             if start.startswith(b"PK\3\4"):
-                return objects.read_workbook(file, options, notes)
+                return read_workbook(file, options, notes)
             if options.sheet is not None:
                 raise InputError("this is no workbook; leave out --sheet")
-            if start.startswith(b"PAR1") and not start.decode("latin-1").isprintable():
-                return objects.read_parquet(file, options, notes)
+            if parquet.is_parquet(start):
+                return layouts.read_typed(parquet.file_columns(file, options), options, notes)
             suffix = Path(path.name.lower().removesuffix(".gz")).suffix
             return read_text(file, suffix, options, notes)
     except FileNotFoundError:
