@@ -16,6 +16,7 @@ from qsim_core.errors import InputError
 
 _NEVER_CALCULATED = re.compile(rb'fullCalcOnLoad="(1|true)"')
 _TOTAL = re.compile(r"(grand )?totals?:?|sum", re.IGNORECASE)
+_QUANTITY = re.compile(r"quantit|qty|units", re.IGNORECASE)
 _ROWS_FOR_TITLES = 30
 
 
@@ -49,6 +50,9 @@ def read_workbook(file: IO[bytes], options: ReadingOptions, notes: list[str]) ->
     codes[:, sorted(hidden)] = EMPTY
     if not codes.any():
         raise InputError("every column is hidden; name one with --keep-column")
+    shown = [at for at in range(len(places)) if at not in hidden]
+    is_alone = len(shown) == 1 and not (options.keep_columns or options.names_sales_columns)
+    codes = codes[:, shown[0] if is_alone else 0 : shown[-1] + 1]
 
     # Titles and totals are skipped, so what they hold does no harm.
     has_totals = len(codes) > top + 2 and _TOTAL.fullmatch(grid.texts[codes[-1, 0]])
@@ -71,14 +75,16 @@ def read_workbook(file: IO[bytes], options: ReadingOptions, notes: list[str]) ->
     except InputError as error:
         raise next(iter(faults.values()), error) from None
     for at, fault in faults.items():
-        # A sales log is read from a few columns, which its notes name.
         if dataset.origin["layout"] != "sales" or _is_used(names[at], at, notes):
             raise fault
     return replace(dataset, origin={**dataset.origin, "sheet": chosen.title})
 
 
 def _is_used(name: str, place: int, notes: list[str]) -> bool:
-    return any(repr(n) in note for note in notes for n in (name[:60], name, f"c{place + 1}"))
+    """A sales log is read from its quantities and the columns that it was grouped by."""
+    grouping = [note for note in notes if note.startswith("grouped ")]
+    labels = (repr(name[:60]), repr(name), repr(f"c{place + 1}"))
+    return bool(_QUANTITY.search(name)) or any(n in note for note in grouping for n in labels)
 
 
 def _check_archive(file: IO[bytes], options: ReadingOptions) -> bool:
