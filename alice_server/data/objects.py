@@ -82,7 +82,7 @@ def _column(name: str, series: Any) -> Column:
 
 
 def _list_column(name: str, cells: Any, missing: Any) -> Column:
-    import pandas  # noqa: PLC0415 (an extra, but loaded already by whoever has a DataFrame)
+    import pandas  # an extra, but loaded already by whoever has a DataFrame
 
     lists = cells[~missing]
     if not all(issubclass(kind, _LISTS) for kind in set(map(type, lists))):

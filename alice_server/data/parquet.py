@@ -12,6 +12,8 @@ from uuid import UUID
 
 import numpy as np
 
+from alice_server.data import layouts
+from alice_server.data.dataset import Dataset
 from alice_server.data.grid import Column, listing
 from alice_server.data.options import ReadingOptions
 from alice_server.data.typed import (
@@ -23,6 +25,7 @@ from alice_server.data.typed import (
     library,
     places_of,
 )
+from qsim_core.data import cells
 from qsim_core.data.text import clean
 from qsim_core.errors import InputError
 
@@ -34,12 +37,13 @@ def is_parquet(start: bytes) -> bool:
     return start.startswith(b"PAR1") and not start.decode("latin-1").isprintable()
 
 
-def file_columns(file: IO[bytes], options: ReadingOptions) -> list[Column]:
+def read_file(file: IO[bytes], options: ReadingOptions, notes: list[str]) -> Dataset:
     with library("pyarrow.parquet", "parquet") as parquet:
-        return _columns([_File(parquet, file, {})], options)
+        columns = _columns([_File(parquet, file, {})], options)
+    return _read(columns, options, notes)
 
 
-def folder_columns(folder: Path, options: ReadingOptions) -> list[Column]:
+def read_folder(folder: Path, options: ReadingOptions, notes: list[str]) -> Dataset:
     paths, size = [], 0
     for path in _files_in(folder):
         start = b""
@@ -65,7 +69,40 @@ def folder_columns(folder: Path, options: ReadingOptions) -> list[Column]:
                     f"{str(path.relative_to(folder))!r} and {str(paths[0].relative_to(folder))!r} "
                     f"differ in the columns {listing(odd)}; give a folder that holds one table"
                 )
-        return _columns(files, options)
+        columns = _columns(files, options)
+    return _read(columns, options, notes)
+
+
+def _read(columns: list[Column], options: ReadingOptions, notes: list[str]) -> Dataset:
+    options = _with_index_as_key(columns, options)
+    item = [options.item_column] if options.item_column else []
+    asked = (*options.basket_columns, *item, *options.keep_columns, *options.drop_columns)
+    named = places_of(asked, [column.name for column in columns])
+    columns = [
+        replace(column, role=None) if place in named and column.role == "meta" else column
+        for place, column in enumerate(columns)
+    ]
+    # pandas stores its index last. Without it, the rest may be a basket on each row.
+    while len(columns) > 1 and columns[-1].role == "meta":
+        name = columns.pop().name
+        notes.append(f"left out column {name!r}: {INDEX_REASON}; --keep-column publishes it")
+    return layouts.read_typed(columns, options, notes)
+
+
+def _with_index_as_key(columns: list[Column], options: ReadingOptions) -> ReadingOptions:
+    """An index such as `order_id` still groups a sales log, for a key is never published."""
+    if options.format not in (None, "sales") or options.basket_columns:
+        return options
+    dropped = places_of(options.drop_columns, [column.name for column in columns])
+    words = [(c, cells.letters(c.name)) for at, c in enumerate(columns) if at not in dropped]
+    keys = [column for column, word in words if cells.BASKET_NAME.fullmatch(word)]
+    items = [column.name for column, word in words if cells.ITEM_NAME.fullmatch(word)]
+    items = [options.item_column] if options.item_column else items
+    if len(keys) != 1 or keys[0].role != "meta" or len(items) != 1:
+        return options
+    if len(keys[0].values) == len(keys[0].codes) and len(words) > 2:
+        return options
+    return replace(options, basket_columns=[keys[0].name], item_column=items[0])
 
 
 def _files_in(folder: Path) -> Iterator[Path]:
@@ -168,7 +205,7 @@ def _columns(files: list[_File], options: ReadingOptions) -> list[Column]:
     ]
     extents = [file.extent(own[place]) for file, own in filled for place in wanted]
     options.check_size(sum(size for size, _ in extents))
-    options.check_cells(sum(cells for _, cells in extents) + rows * (len(names) - len(wanted)))
+    options.check_cells(sum(count for _, count in extents) + rows * (len(names) - len(wanted)))
     streams = [file.parts([own[place] for place in wanted]) for file, own in filled]
     # Of many files, each is finished in turn, so that only one is open.
     pieces = streams if len(streams) == 1 else [list(stream) for stream in streams]

@@ -65,7 +65,7 @@ def _read_path(path: Path, options: ReadingOptions, notes: list[str]) -> Dataset
         if path.is_dir():
             if options.sheet is not None:
                 raise InputError("this is no workbook; leave out --sheet")
-            return layouts.read_typed(parquet.folder_columns(path, options), options, notes)
+            return parquet.read_folder(path, options, notes)
         with ExitStack() as stack:
             file = _unpacked(stack.enter_context(path.open("rb")), options, stack)
             start = _start(file)
@@ -77,7 +77,7 @@ def _read_path(path: Path, options: ReadingOptions, notes: list[str]) -> Dataset
             if options.sheet is not None:
                 raise InputError("this is no workbook; leave out --sheet")
             if parquet.is_parquet(start):
-                return layouts.read_typed(parquet.file_columns(file, options), options, notes)
+                return parquet.read_file(file, options, notes)
             suffix = Path(path.name.lower().removesuffix(".gz")).suffix
             return read_text(file, suffix, options, notes)
     except FileNotFoundError:

@@ -22,7 +22,7 @@ _ROWS_FOR_TITLES = 30
 
 def read_workbook(file: IO[bytes], options: ReadingOptions, notes: list[str]) -> Dataset:
     with library("openpyxl", "xlsx") as openpyxl:
-        from alice_server.data.sheet import NO_VALUE, Sheet  # noqa: PLC0415 (needs the extra)
+        from alice_server.data.sheet import NO_VALUE, Sheet  # needs the extra
 
         uncalculated = _check_archive(file, options)
         book = openpyxl.load_workbook(file, read_only=True, data_only=True)
