@@ -12,6 +12,7 @@ from alice_server.data.dataset import Dataset
 from alice_server.data.grid import EMPTY, Codes, Grid, listing, plural
 from alice_server.data.options import ReadingOptions
 from alice_server.data.typed import library, places_of
+from qsim_core.data import cells
 from qsim_core.errors import InputError
 
 _NEVER_CALCULATED = re.compile(rb'fullCalcOnLoad="(1|true)"')
@@ -73,11 +74,19 @@ def read_workbook(file: IO[bytes], options: ReadingOptions, notes: list[str]) ->
     try:
         dataset = layouts.read_grid(_grid_of(codes, grid), options, notes)
     except InputError as error:
-        raise next(iter(faults.values()), error) from None
+        # Such a cell may be the cause. One that a sales log would use is the likelier.
+        likeliest = max(faults, key=lambda at: _has_sales_name(names[at]), default=None)
+        raise (error if likeliest is None else faults[likeliest]) from None
     for at, fault in faults.items():
         if dataset.origin["layout"] != "sales" or _is_used(names[at], at, notes):
             raise fault
     return replace(dataset, origin={**dataset.origin, "sheet": chosen.title})
+
+
+def _has_sales_name(name: str) -> bool:
+    word = cells.letters(name)
+    is_key_or_item = cells.BASKET_NAME.fullmatch(word) or cells.ITEM_NAME.fullmatch(word)
+    return bool(is_key_or_item or _QUANTITY.search(name))
 
 
 def _is_used(name: str, place: int, notes: list[str]) -> bool:
