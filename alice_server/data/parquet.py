@@ -52,14 +52,14 @@ def read_folder(folder: Path, options: ReadingOptions, notes: list[str]) -> Data
                 start = file.read(8)
         if not is_parquet(start):
             raise InputError(
-                f"a folder must hold only Parquet files, and {str(path.relative_to(folder))!r} "
-                "is none; give a data file"
+                f"cannot read this folder, since {str(path.relative_to(folder))!r} is not Parquet; "
+                "give a data file, or a folder of Parquet files"
             )
         size += path.stat().st_size
         options.check_size(size)
         paths.append(path)
     if not paths:
-        raise InputError("this folder holds no Parquet files; give a data file")
+        raise InputError("cannot read a folder that holds no Parquet files; give a data file")
     with library("pyarrow.parquet", "parquet") as parquet:
         files = [_File(parquet, path, _partition(path.relative_to(folder))) for path in paths]
         for path, other in zip(paths, files, strict=True):

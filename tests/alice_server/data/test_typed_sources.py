@@ -190,7 +190,7 @@ def test_hidden_columns_are_left_out_and_keep_their_numbers(workbook, place):
 def test_a_hidden_column_in_other_layouts(workbook):
     one_hot = {"tea": [1, 0, 1, 1], "ill": SECRET, "jam": [0, 1, 1, 0]}
     sales = {"order": [1, 1, 2, 2], "ill": SECRET, "item": ["tea", "jam"] * 2}
-    lists = {"items": ["['tea', 'jam']", "['jam']", "['jam', 'tea']"] * 4, "ill": SECRET * 3}
+    lists = {"items": ["tea, jam", "jam", "jam, tea, jam"] * 4, "ill": SECRET * 3}
     for columns in (one_hot, sales, lists):
         assert items(workbook(columns, hide="BB")) == {"tea", "jam"}
 
