@@ -23,8 +23,6 @@ from alice_server.data.typed import (
 from qsim_core.data.text import Record, clean
 from qsim_core.errors import InputError
 
-__all__ = ["cell_text", "data_frame_columns", "read_basket_lists"]
-
 _LISTS = (list, tuple, set, frozenset, np.ndarray)
 
 
