@@ -16,6 +16,7 @@ from alice_server.data.typed import (
     Part,
     cell_text,
     empty_column,
+    excused_beside_lists,
     gather,
     joined_name,
     places_of,
@@ -53,7 +54,7 @@ def data_frame_columns(table: Any, options: ReadingOptions) -> list[Column]:
         if is_index and not column.role:
             column = replace(column, role="meta", reason=INDEX_REASON)
         columns.append(column)
-    return columns
+    return excused_beside_lists(columns, options)
 
 
 def _name(label: object) -> str:

@@ -20,6 +20,7 @@ from alice_server.data.typed import (
     INDEX_REASON,
     Part,
     empty_column,
+    excused_beside_lists,
     gather,
     joined_name,
     library,
@@ -86,7 +87,7 @@ def _read(columns: list[Column], options: ReadingOptions, notes: list[str]) -> D
     while len(columns) > 1 and columns[-1].role == "meta":
         name = columns.pop().name
         notes.append(f"left out column {name!r}: {INDEX_REASON}; --keep-column publishes it")
-    return layouts.read_typed(columns, options, notes)
+    return layouts.read_typed(excused_beside_lists(columns, options), options, notes)
 
 
 def _with_index_as_key(columns: list[Column], options: ReadingOptions) -> ReadingOptions:

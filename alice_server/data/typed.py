@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from decimal import Decimal
 from importlib import import_module
 from itertools import pairwise
@@ -12,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from alice_server.data.grid import Column, Grid, Vocabulary, find_column
+from alice_server.data.options import ReadingOptions
 from qsim_core.errors import InputError
 
 INDEX_REASON = "it is pandas' index"
@@ -79,6 +81,19 @@ def places_of(wanted: Iterable[str], names: Sequence[str]) -> set[int]:
 def empty_column(name: str, rows: int, role: str | None = None, reason: str = "") -> Column:
     """Holds the place of a column that is not decoded."""
     return Column(name, [""], np.zeros(rows, dtype=np.uint8), role, reason)
+
+
+def excused_beside_lists(columns: list[Column], options: ReadingOptions) -> list[Column]:
+    """Where lists are the baskets no other column is needed, so none has to be readable."""
+    if all(column.lists is None for column in columns):
+        return columns
+    item = [options.item_column] if options.item_column else []
+    asked = (*options.keep_columns, *options.basket_columns, *item)
+    needed = places_of(asked, [column.name for column in columns])
+    return [
+        replace(column, role="meta") if column.role == "unreadable" and at not in needed else column
+        for at, column in enumerate(columns)
+    ]
 
 
 def gather(name: str, parts: Sequence[Part]) -> Column:

@@ -88,6 +88,12 @@ def test_lists_over_several_row_groups(stored, kind):
     assert items(stored({"bag": arrow.array(lists, kind)})) == {"tea", "jam", "egg", "a, b", "fig"}
 
 
+def test_a_struct_beside_the_baskets_needs_no_flag(stored):
+    columns = {"bag": [["tea", "jam"], ["tea"]], "extra": [{"a": 1}] * 2}
+    for source in (pandas.DataFrame(columns), stored(columns)):
+        assert items(source) == {"tea", "jam"}
+
+
 @pytest.mark.parametrize("missing", [None, np.nan, pandas.NA])
 def test_a_column_of_lists_may_start_with_a_missing_cell(missing):
     frame = pandas.DataFrame({"bag": [missing, ["tea", missing], ("jam", "tea"), np.array(["x"])]})
