@@ -3,6 +3,7 @@
 from array import array
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from difflib import get_close_matches
 
 import numpy as np
 from numpy.typing import NDArray
@@ -93,6 +94,12 @@ class Grid:
         spread = range(half, len(self), max(1, len(self) // half))
         return [self.row(index) for index in (*range(min(half, len(self))), *spread)]
 
+    def cells(self) -> tuple[Codes, NDArray[np.int64]]:
+        """The code of every cell, row by row, and the row of each."""
+        rows = np.repeat(np.arange(len(self)), self.widths)
+        shifts = self.starts - (np.cumsum(self.widths) - self.widths)
+        return self.codes[np.arange(len(rows)) + shifts[rows]], rows
+
     def codes_at(self, place: int) -> Codes:
         codes = self.codes.take(self.starts + place, mode="clip")
         codes[self.widths <= place] = EMPTY
@@ -100,6 +107,13 @@ class Grid:
 
     def column(self, place: int, name: str) -> "Column":
         codes = self.codes_at(place)
+        if len(codes) < 64:  # a wide table has many short columns, and NumPy costs more a call
+            places: dict[int, int] = {}
+            short = bytes(places.setdefault(code, len(places)) for code in codes.tolist())
+            return Column(name, [self.texts[at] for at in places], np.frombuffer(short, np.uint8))
+        if len(self.texts) > 8 * len(codes):
+            used, inverse = np.unique(codes, return_inverse=True)
+            return Column(name, [self.texts[code] for code in used.tolist()], inverse)
         used = np.flatnonzero(np.bincount(codes))
         local = np.zeros(codes.max(initial=0) + 1, dtype=np.min_scalar_type(len(used)))
         local[used] = np.arange(len(used))
@@ -138,6 +152,11 @@ class Column:
         """Spread one flag for each value over the rows."""
         return np.fromiter(flags, dtype=np.bool_, count=len(self.values)).take(self.codes)
 
+    def select(self, rows: slice) -> "Column":
+        used, codes = np.unique(self.codes[rows], return_inverse=True)
+        lists = None if self.lists is None else self.lists.select(rows)
+        return replace(self, values=[self.values[at] for at in used], codes=codes, lists=lists)
+
     def filled(self) -> NDArray[np.bool_]:
         return self.where(value not in MISSING for value in self.values)
 
@@ -149,6 +168,22 @@ class Frame:
     columns: list[Column]
     lines: NDArray[np.integer]
     hollow: int = 0
+
+    def as_grid(self) -> Grid:
+        """The same cells by rows, without the rows that are wholly empty."""
+        vocabulary = Vocabulary()
+        table = np.column_stack(
+            [
+                np.array([vocabulary[value] for value in column.values], np.int32)[column.codes]
+                for column in self.columns
+            ]
+        )
+        rows, width = table.shape
+        widths, lines = np.full(rows, width, np.int32), self.lines.astype(np.int32)
+        filled = table.any(axis=1)
+        starts = np.arange(rows, dtype=np.int64) * width
+        hollow = lines[~filled].tolist()
+        return Grid(vocabulary.texts, table.ravel(), starts, widths, lines, hollow).select(filled)
 
     def line_of(self, column: Column, value: str) -> int:
         return int(self.lines[np.argmax(column.codes == column.values.index(value))])
@@ -163,7 +198,9 @@ def find_column(wanted: str, names: Sequence[str]) -> int:
             return places[0]
     if text.isdecimal() and 1 <= int(text) <= len(names):
         return int(text) - 1
-    raise InputError(f"no one column is called {wanted!r}; choose from {listing(names, 12)}")
+    close = get_close_matches(text, names[:2000])
+    likely = [*close, *(name for name in names if name not in close)]
+    raise InputError(f"no one column is called {wanted!r}; choose from {listing(likely, 12)}")
 
 
 def plural(count: int, noun: str) -> str:

@@ -1,27 +1,32 @@
-"""From cells to a dataset: find the header and the layout, then call that layout's reader."""
+"""From cells to a dataset, in steps: find the rows, leave columns out, then choose the layout.
 
-import re
+Every source comes in by `read_grid` (rows of cells), `read_typed` or `read_frame` (named columns).
+"""
+
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
 
-from alice_server.data import baskets, tables
+from alice_server.data import (
+    basket_lines,
+    baskets,
+    keys,
+    list_cells,
+    margins,
+    orange,
+    sales,
+    tables,
+    totals,
+)
 from alice_server.data.dataset import Dataset
-from alice_server.data.grid import Column, Frame, Grid, find_column, listing, plural
+from alice_server.data.grid import Column, Frame, Grid, listing, plural
 from alice_server.data.options import ReadingOptions
-from alice_server.data.selection import select_columns
-from alice_server.data.structure import find_structure, holds_baskets
+from alice_server.data.selection import dropped_and_kept, left_out, select_columns
+from alice_server.data.structure import find_structure, holds_baskets, without_padding
 from qsim_core.data import cells
+from qsim_core.data.columns import MISSING
 from qsim_core.errors import InputError
-
-_ORANGE_TYPE = re.compile(r"[cdst]?|continuous|discrete|string|text|time|\S+( \S+)+")
-_ORANGE_FLAGS = re.compile(r"(([cmiw]|class|meta|ignore|weight|\S+=\S+)( |$))*")
-_ORANGE_SKIPPED = frozenset({"m", "i", "w", "meta", "ignore", "weight"})
-_ORANGE_PREFIX = re.compile(r"([cmi][CDST]?|[CDST])#(.+)")
-_TOTAL = re.compile(r"(grand )?totals?:?|sum", re.IGNORECASE)
-_RULE = re.compile(r"[-=_+: ]*")
-_BRACKETED = re.compile(r"\(.*\)|\[.*\]")
-_ROWS_FOR_A_PATTERN = 5
 
 
 def labelled(dataset: Dataset, layout: str) -> Dataset:
@@ -29,38 +34,40 @@ def labelled(dataset: Dataset, layout: str) -> Dataset:
 
 
 def read_grid(grid: Grid, options: ReadingOptions, notes: list[str]) -> Dataset:
-    if options.format != "baskets" and options.header is not False and _is_orange(grid):
-        return read_frame(
-            _orange_frame(grid), replace(options, format=options.format or "table"), notes
-        )
+    if options.header is not False and (top := orange.header_lines(grid)):
+        names, *described = map(grid.row, range(top))
+        frame = frame_of(grid.select(slice(top, None)), names)
+        if described:
+            frame = orange.with_roles(frame, described)
+            if not options.names_sales_columns:
+                options = replace(options, format=options.format or "table")
+        return read_frame(frame, options, notes)
+    grid = without_padding(grid, options, notes)
     structure = find_structure(grid, options, notes)
     if structure.titles:
         title = listing([grid.row(index)[0] for index in range(structure.titles)])
         notes.append(f"skipped {plural(structure.titles, 'title line')}: {title}")
     grid = grid.select(slice(structure.titles, None))
     if structure.header:
-        names, grid = grid.row(0), _below_header(grid, notes)
+        names, grid = grid.row(0), margins.below_header(grid, structure.echoes, notes)
     else:
-        width = grid.widths.max() if structure.baskets else np.bincount(grid.widths).argmax()
-        names = [f"c{place + 1}" for place in range(width)]
+        names = [f"c{place + 1}" for place in range(_width(grid, structure.baskets, options))]
     if structure.baskets:
         if structure.header:
             notes.append(f"skipped the header: {listing(names)}")
-        if _has_footer(grid):
-            notes.append(f"skipped the footer on line {grid.lines[-1]}")
-            grid = grid.select(slice(-1))
-        return read_basket_lines(grid, names, structure.header, options, notes)
+        return read_basket_lines(
+            _above_footer(grid, notes), names, structure.header, options, notes
+        )
     if not structure.header:
         notes.append(f"there is no header, so the columns are named c1 to c{len(names)}")
     elif len(grid) and (grid.widths == len(names) + 1).all() and grid.codes_at(len(names)).any():
         names = ["", *names]  # R writes no name above its row names
-    if structure.header and (kind := _second_header(grid)):
+    if structure.header and (kind := margins.second_header(grid)):
         notes.append(f"skipped the {kind} on line {grid.lines[0]}")
         grid = grid.select(slice(1, None))
-    if _has_footer(grid) and len(names) > 1:
-        notes.append(f"skipped the footer on line {grid.lines[-1]}")
-        grid = grid.select(slice(-1))
-    if structure.header and _is_trimmed(grid, names):
+    if len(names) > 1:
+        grid = _above_footer(grid, notes)
+    if trimmed := margins.is_trimmed(grid, names):
         short = grid.lines[grid.widths < len(names)]
         if options.format is None and not options.names_sales_columns:
             raise InputError(
@@ -69,90 +76,30 @@ def read_grid(grid: Grid, options: ReadingOptions, notes: list[str]) -> Dataset:
                 "table, onehot or sales; otherwise mend it, or give --format baskets"
             )
         notes.append(f"read the last cells of {plural(len(short), 'short line')} as empty")
-        return read_frame(frame_of(grid, names, trimmed=True), options, notes)
-    return read_frame(frame_of(grid, names), options, notes)
+    return read_frame(frame_of(grid, names, trimmed), options, notes)
 
 
-def _second_header(body: Grid) -> str | None:
-    """What the line under the header is, if it is no row: a ruled line, or the units."""
-    if len(body) < 2:
-        return None
-    first = body.row(0)
-    if all(map(_RULE.fullmatch, first)) and max(map(len, first)) >= 3:
-        return "ruled line"
-    below = body.select(slice(1, None))
-    if len(below) < _ROWS_FOR_A_PATTERN:
-        return None
-    above_numbers = False
-    for place, cell in enumerate(first):
-        if not cell:
-            continue
-        values = below.column(place, "").present
-        if cells.quantity(cell) is not None or cell in values:
-            return None
-        if values and all(cells.quantity(value) is not None for value in values[:500]):
-            above_numbers = True
-        elif len(values) > len(below) / 2 and not _BRACKETED.fullmatch(cell):
-            return None  # among names, a new word is no surprise
-    return "units" if above_numbers else None
+def _width(grid: Grid, is_baskets: bool, options: ReadingOptions) -> int:
+    """Without a header: the usual width, or the greatest if empty last cells were cut off."""
+    lines = np.bincount(grid.widths)
+    ends_filled = grid.codes[grid.starts + grid.widths - 1].all()
+    widest = is_baskets or (options.format and lines[-1] > 1 and ends_filled)
+    return len(lines) - 1 if widest else int(lines.argmax())
 
 
-def _has_footer(grid: Grid) -> bool:
-    """A last line of a few words that never occur above, set apart by a blank line."""
-    if len(grid) <= _ROWS_FOR_A_PATTERN:
-        return False
-    text, *rest = grid.row(-1)
-    steps = np.diff(grid.lines[-_ROWS_FOR_A_PATTERN:])
-    if any(rest) or " " not in text or steps[-1] == 1 or (steps[:-1] > 1).any():
-        return False
-    return bool(np.count_nonzero(grid.codes == grid.codes[grid.starts[-1]]) == 1)
-
-
-def _is_trimmed(body: Grid, names: list[str]) -> bool:
-    """Several short lines, and none that ends in an empty cell: some exports cut those off."""
-    if not names[-1] or np.count_nonzero(body.widths < len(names)) < 2:
-        return False
-    return bool(body.codes[body.starts + body.widths - 1].all())
-
-
-def _below_header(grid: Grid, notes: list[str]) -> Grid:
-    body = grid.select(slice(1, None))
-    repeats = np.flatnonzero(body.widths == grid.widths[0])
-    for place, code in enumerate(grid.codes[grid.starts[0] :][: grid.widths[0]]):
-        repeats = repeats[body.codes[body.starts[repeats] + place] == code]
-    kept = np.ones(len(body), dtype=np.bool_)
-    if len(repeats):
-        notes.append(f"skipped {plural(len(repeats), 'repeat')} of the header")
-        kept[repeats] = False
-    if len(body) > 1 and _TOTAL.fullmatch(body.row(-1)[0]):
-        firsts = body.codes_at(0)
-        if np.count_nonzero(firsts == firsts[-1]) == 1:
-            notes.append(f"skipped the totals on line {body.lines[-1]}")
-            kept[-1] = False
-    return replace(body.select(kept), hollow=[n for n in grid.hollow if n > grid.lines[0]])
+def _above_footer(grid: Grid, notes: list[str]) -> Grid:
+    if not margins.has_footer(grid):
+        return grid
+    notes.append(f"skipped the footer on line {grid.lines[-1]}")
+    return grid.select(slice(-1))
 
 
 def read_basket_lines(
     grid: Grid, names: list[str], header: bool, options: ReadingOptions, notes: list[str]
 ) -> Dataset:
-    skipped = [find_column(name, names) for name in options.drop_columns]
-    kept = [find_column(name, names) for name in options.keep_columns]
-    notes.extend(f"left out column {place + 1}, as asked" for place in skipped)
-    if grid.hollow:
-        notes.append(f"skipped {plural(len(grid.hollow), 'line')} of empty cells")
-    word = cells.letters(names[0])
-    named_key = cells.INDEX_NAME.fullmatch(word) or cells.BASKET_NAME.fullmatch(word)
-    is_key = header and not names[0].isdigit() and (named_key or cells.names_identifier(names[0]))
-    is_key = is_key and not cells.ITEM_NAME.fullmatch(word)
-    reason = "its name marks a key" if is_key and names[1:] else baskets.basket_key_reason(grid)
-    if reason and 0 not in (*skipped, *kept):
-        notes.append(f"left out column 1: {reason}; --keep-column 1 publishes it")
-        skipped.append(0)
-    if len(grid) and grid.widths.max() == 1 and not skipped:
-        column = grid.column(0, names[0])
-        if baskets.holds_lists(column):
-            return labelled(baskets.read_lists(column, notes), "baskets")
-    return labelled(baskets.read_baskets(grid, skipped, notes), "baskets")
+    chosen = dropped_and_kept(names, options, notes)
+    dataset = basket_lines.read_lines(grid, names if header else None, chosen, options, notes)
+    return labelled(dataset, "baskets")
 
 
 def frame_of(grid: Grid, names: list[str], trimmed: bool = False) -> Frame:
@@ -176,36 +123,37 @@ def read_typed(columns: list[Column], options: ReadingOptions, notes: list[str])
     """Columns whose names are certain, as in Parquet or a DataFrame."""
     if not columns or not len(columns[0].codes):
         raise InputError("the table holds no values; give it rows and columns")
-    rows = len(columns[0].codes)
-    names = [column.name for column in columns]
-    sample = zip(*([c.values[code] for code in c.codes[:1000]] for c in columns), strict=True)
-    plain = all(c.lists is None and c.role in (None, "category") for c in columns)
-    guess = not options.format and not options.names_sales_columns
-    if plain and (options.format == "baskets" or (guess and holds_baskets(names, sample))):
-        body = ([c.values[c.codes[row]] for c in columns] for row in range(rows))
-        grid = Grid.from_records(enumerate(body, 1), notes)
-        return read_basket_lines(grid, names, True, options, notes)
-    return read_frame(Frame(columns, np.arange(1, rows + 1)), options, notes)
+    return read_frame(Frame(columns, np.arange(1, len(columns[0].codes) + 1)), options, notes)
 
 
 def read_frame(frame: Frame, options: ReadingOptions, notes: list[str]) -> Dataset:
-    columns = frame.columns
-    for place, column in enumerate(columns):
-        if prefixed := _ORANGE_PREFIX.fullmatch(column.name):
-            flags, name = prefixed.groups()
-            role = "meta" if set(flags) & set("miS") else "category" if "D" in flags else None
-            columns[place] = replace(column, name=name, role=role)
-    selection = select_columns(frame, options, notes)
+    selection = select_columns(orange.without_prefixes(frame), options, notes)
     frame = selection.frame
-    for column in [selection.item] if selection.item else frame.columns:
-        if column.lists is not None:
-            notes.append(f"read the lists in column {column.label} as baskets, and nothing else")
-            return labelled(baskets.read_baskets(column.lists, [], notes), "baskets")
-    if options.format in (None, "sales") and (
-        sales := baskets.find_sales_columns(selection, options)
-    ):
-        return labelled(baskets.read_sales(frame, *sales, notes), "sales")
-    frame = tables.without_identifiers(frame, notes)
+    if column := list_cells.find_list_column(selection, options):
+        dataset = baskets.read_lists(column, notes)
+        if unused := [other.name for other in frame.columns if other is not column]:
+            notes.append(f"did not use {listing(unused, 8)}")
+        return labelled(dataset, "baskets")
+    guessing = not options.format and not options.names_sales_columns
+    if options.format == "baskets" or (guessing and _spreads_baskets(frame)):
+        frame = replace(frame, columns=[c for c in frame.columns if c.lists is None])
+        names = [column.name for column in frame.columns]
+        kept = {place for place, column in enumerate(frame.columns) if column.kept}
+        dataset = basket_lines.read_lines(frame.as_grid(), names, (set(), kept), options, notes)
+        return labelled(dataset, "baskets")
+    if options.format in (None, "sales") and (found := sales.find_columns(selection, options)):
+        return labelled(sales.read_sales(frame, *found, options, notes), "sales")
+    return _read_attributes(frame, options, notes)
+
+
+def _read_attributes(frame: Frame, options: ReadingOptions, notes: list[str]) -> Dataset:
+    """Each column is an item (one-hot) or an attribute (a table)."""
+    rows = len(frame.lines)
+    frame = totals.without_total_row(frame, notes)
+    frame = tables.without_identifiers(_without_lists(frame, options, notes), notes)
+    if options.format in (None, "onehot"):
+        counts = options.format == "onehot" or len(frame.lines) < rows
+        frame = totals.without_total_column(frame, counts, notes)
     if options.format == "onehot" or (not options.format and tables.is_one_hot(frame, notes)):
         return labelled(tables.read_one_hot(frame, notes), "onehot")
     if frame.hollow:
@@ -213,27 +161,67 @@ def read_frame(frame: Frame, options: ReadingOptions, notes: list[str]) -> Datas
     return labelled(tables.read_table(frame, options.bins, notes), "table")
 
 
-def _is_orange(grid: Grid) -> bool:
-    """Orange's header has three lines: names, types and flags. The third may be empty."""
-    if len(grid) < 3:
-        return False
-    types = grid.row(1)
-    known = {"c", "d", "s", "continuous", "discrete", "string"}
-    if not all(map(_ORANGE_TYPE.fullmatch, types)) or known.isdisjoint(types):
-        return False
-    has_flags = grid.lines[2] > grid.lines[1] + 1 or all(map(_ORANGE_FLAGS.fullmatch, grid.row(2)))
-    names_are_types = all(map(_ORANGE_TYPE.fullmatch, grid.row(0)))
-    return bool(has_flags and not names_are_types and len(types) == grid.widths[0] > 1)
-
-
-def _orange_frame(grid: Grid) -> Frame:
-    names, types = grid.row(0), grid.row(1)
-    flags = grid.row(2) if all(map(_ORANGE_FLAGS.fullmatch, grid.row(2))) else []
-    frame = frame_of(grid.select(slice(3 if flags else 2, None)), names)
+def _without_lists(frame: Frame, options: ReadingOptions, notes: list[str]) -> Frame:
+    """A list is no value of an attribute, unless the owner says so."""
     columns = []
-    for column, kind, flag in zip(frame.columns, types, flags + [""] * len(names), strict=False):
-        role = "category" if kind in ("d", "discrete") or " " in kind else None
-        if kind in ("s", "string", "text") or _ORANGE_SKIPPED.intersection(flag.split()):
-            role = "meta"
-        columns.append(replace(column, role=role))
-    return Frame(columns, frame.lines)
+    for column in frame.columns:
+        if column.kept or column.lists is not None or not list_cells.holds_lists(column):
+            columns.append(column)
+        elif keys.lists_people(column):
+            notes.append(left_out(column, "it holds names or identifiers"))
+        elif options.format or options.whole_cells or column.role == "category":
+            columns.append(column)
+        elif tables.reason_to_leave_out(column) and not list_cells.holds_literals(column):
+            notes.append(
+                f"left out column {column.label}: it holds lists; --item-column reads them"
+            )
+        else:
+            raise InputError(
+                f"column {column.label} holds lists; give --item-column {column.label} to read "
+                f"them as baskets, or --drop-column {column.label} or --whole-cells for a table"
+            )
+    return replace(frame, columns=columns)
+
+
+def _spreads_baskets(frame: Frame) -> bool:
+    """Whether numbered columns share their values, as the positions in a basket do."""
+    groups: defaultdict[str, list[Column]] = defaultdict(list)
+    for column in frame.columns:
+        if column.name[-1:].isdigit() and column.lists is None:
+            groups[cells.letters(column.name)].append(column)
+    names = [column.name for column in frame.columns]
+    for word, group in groups.items():
+        if len(group) < 2 or len(group) > 100 * len(frame.lines):
+            continue
+        if len(group) + 1 >= len(names) and holds_baskets(names, _first_rows(frame.columns)):
+            return True
+        rows = _first_rows(group)
+        lists = [[cell for cell in row if cell not in MISSING] for row in rows]
+        if not _are_baskets(rows, lists):
+            continue
+        if keys.names_item(word):
+            return True
+        if len(group) > 2 and len(set(map(len, lists))) > 2:
+            others = [c.label for c in frame.columns if cells.letters(c.name) != word]
+            drops = "".join(f" --drop-column {label}" for label in others[:12])
+            raise InputError(
+                f"columns {listing([column.name for column in group])} share their values, as "
+                f"baskets do; give --format baskets --header{drops}, or --format table"
+            )
+    return False
+
+
+def _first_rows(columns: list[Column]) -> list[tuple[str, ...]]:
+    count = max(20, min(1000, 100_000 // len(columns)))
+    values = ([c.values[code] for code in c.codes[:count].tolist()] for c in columns)
+    return list(zip(*values, strict=True))
+
+
+def _are_baskets(rows: list[tuple[str, ...]], lists: list[list[str]]) -> bool:
+    """Words that fill each row from the left, change position and seldom repeat within it."""
+    if any(list(row[: len(items)]) != items for row, items in zip(rows, lists, strict=True)):
+        return False
+    if sum(len(set(items)) < len(items) for items in lists) > 0.1 * len(lists):
+        return False
+    worded = any(cells.quantity(item) is None for items in lists for item in items)
+    return worded and list_cells.parts_wander(lists)

@@ -1,14 +1,11 @@
 """The first step for named columns: leave out what the owner or the source leaves out."""
 
-import re
 from dataclasses import dataclass, replace
 
 from alice_server.data.grid import Column, Frame, find_column
+from alice_server.data.keys import lists_people
 from alice_server.data.options import ReadingOptions
-from qsim_core.data import cells
 from qsim_core.errors import InputError
-
-_EMAIL = re.compile(r"[^@\s]@[^@\s.]+\.[^\W\d]")
 
 
 @dataclass(frozen=True)
@@ -76,16 +73,6 @@ def left_out(column: Column, reason: str) -> str:
 def _withholding(column: Column) -> str | None:
     if column.role == "meta":
         return column.reason or "the file marks it as no attribute"
-    if column.lists is not None and is_personal(column):
+    if column.lists is not None and lists_people(column):
         return "it holds names or identifiers"
     return None
-
-
-def is_personal(column: Column) -> bool:
-    """Whether a column of lists names people, by its own name or by holding email addresses."""
-    texts = column.values if column.lists is None else column.lists.texts
-    if any("@" in text and _EMAIL.search(text) for text in texts[:2000]):
-        return True
-    names = (column.name, re.sub(r"s\b|s_", " ", column.name), re.sub(r"es\b", "", column.name))
-    is_items = cells.ITEM_NAME.match(cells.letters(column.name))
-    return not is_items and any(map(cells.names_identifier, names))

@@ -7,13 +7,15 @@ columns, or repeat within a row. A header's names do not come back below it.
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import takewhile
 
 import numpy as np
 
-from alice_server.data.grid import Grid, listing
+from alice_server.data import keys
+from alice_server.data.grid import EMPTY, Grid, listing
+from alice_server.data.list_cells import SEPARATOR
 from alice_server.data.options import ReadingOptions
 from qsim_core.data import cells
 from qsim_core.data.columns import MISSING
@@ -21,6 +23,8 @@ from qsim_core.errors import InputError
 
 _MOST_TITLE_LINES = 10
 _FEW_ROWS = 4  # below this, a pattern may be chance
+_COLUMN_WORDS = frozenset({"age", "sex", "date", "price", "class", "label", "value", "quantity"})
+_FILLERS = frozenset({"0", "0.0", "-", "--", ".", "_", "none", "nil", "empty", "false", "-1"})
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,7 @@ class Structure:
     baskets: bool
     header: bool
     titles: int = 0  # rows above the header or the first basket
+    echoes: bool = False  # cells repeat their column's name, so a row may equal the header
 
 
 def _trimmed(row: list[str]) -> list[str]:
@@ -68,7 +73,47 @@ class _Evidence:
     @cached_property
     def uneven_ends(self) -> bool:
         lengths = Counter(map(len, self.filled))
+        if self.repeats > 0.3 and min(lengths) >= max(2, max(lengths) - 1):
+            return False  # a table whose last column has gaps
         return len(lengths) > 1 and self._share(max(lengths.values())) < 0.9
+
+    @cached_property
+    def repeats(self) -> float:
+        """The share of rows that hold a value twice."""
+        return self._share(sum(len(set(row)) < len(row) for row in self.filled))
+
+    @cached_property
+    def stays_in_columns(self) -> bool:
+        """Enough rows, and two positions or more, each with values of its own that come back."""
+        again = [places for places in self.places.values() if places.total() > 1]
+        if len(self.body) < 2 * _FEW_ROWS or any(len(places) > 1 for places in again):
+            return False
+        return sum(n > 1 for n in Counter(min(places) for places in again).values()) > 1
+
+    @cached_property
+    def echoes(self) -> bool:
+        """Past a possible key, each cell is empty or the name above it, and some are gaps."""
+        names = self.first[1:]
+        if len(names) < 2 or not all(names) or not self.has_gaps:
+            return False
+        if not cells.MARKS.keys().isdisjoint(map(str.casefold, names)):
+            return False
+        return len(set(names)) == len(names) and all(
+            cell in MISSING or cell == name
+            for row in self.body
+            for cell, name in zip(row[1:], names, strict=False)
+        )
+
+    @cached_property
+    def has_gaps(self) -> bool:
+        return any(not MISSING.isdisjoint(row) for row in self.filled)
+
+    @cached_property
+    def one_word_a_column(self) -> bool:
+        """Baskets in which each item has a position of its own."""
+        places = [place for at in self.places.values() for place in at]
+        words = all(cells.quantity(cell) is None for cell in self.places)
+        return 2 < len(self.places) == len(places) == len(set(places)) and words and self.has_gaps
 
     @cached_property
     def wanders(self) -> bool:
@@ -79,7 +124,6 @@ class _Evidence:
     def tabular(self) -> bool:
         """Signs that baskets do not give: gaps, measurements, or repeats within most rows."""
         gaps = sum(not MISSING.isdisjoint(row[1:]) for row in self.filled)
-        repeats = sum(len(set(row)) < len(row) for row in self.filled)
         measured = sum(
             places.total()
             for cell, places in self.places.items()
@@ -89,7 +133,8 @@ class _Evidence:
             self._share(gaps) > 0.2
             or (len(self.places) == 1 and min(self.places).casefold() in cells.MARKS)
             or self._share(measured) > 0.5
-            or (self._share(repeats) > 0.3 and not self.uneven_ends)
+            or (self.repeats > 0.3 and not self.uneven_ends)
+            or (self.uneven_ends and not self.wanders and any(r[-1] == "?" for r in self.body))
         )
 
     @cached_property
@@ -100,8 +145,8 @@ class _Evidence:
     def could_be_header(self) -> bool:
         if self.tabular and set(self.places) <= {"0", "1"} and len(set(self.names)) > 2:
             return True  # one-hot items may be named by number
-        keys = [self.first[0], *(row[0] for row in self.body)]
-        if all(map(cells.is_code, keys)) and len(set(map(cells.letters, keys))) == 1:
+        firsts = [self.first[0], *(row[0] for row in self.body)]
+        if all(map(keys.is_key, firsts)) and len(set(map(cells.letters, firsts))) == 1:
             return False  # the first cell is a key like those below it
         numeric = sum(cells.any_number(name) is not None for name in self.names)
         return (
@@ -140,8 +185,11 @@ class _Evidence:
     def is_headed_table(self) -> bool:
         if len(self.first) < 2 or not self.could_be_header:
             return False
-        if self.names_positions and max(map(len, (self.first, *self.filled))) == 2:
-            return not cells.ITEM_NAME.fullmatch(cells.letters(self.first[0]))  # a key, then items
+        width = max(map(len, (_trimmed(self.first), *self.filled)))
+        keyed = width == 2 or (len(self.names) == 2 and width == len(_trimmed(self.first)))
+        if self.names_positions and keyed and (width == 2 or not self.first[0]):
+            name = self.first[0] if width == 2 else self.names[0]
+            return not cells.ITEM_NAME.fullmatch(cells.letters(name))  # a key, then items
         if self.names_positions and (self.wanders or not self.even) and not self.tabular:
             return False
         repeats = any(places.total() > 1 for places in self.places.values())
@@ -155,23 +203,53 @@ class _Evidence:
         return self.names_are_new and repeats and not self.wanders
 
 
+def without_padding(grid: Grid, options: ReadingOptions, notes: list[str]) -> Grid:
+    """Empty the cells, such as `0` or `-`, that only fill baskets up to one length."""
+    if options.format not in (None, "baskets") or options.names_sales_columns:
+        return grid
+    lasts = np.unique(grid.codes[(grid.starts + grid.widths - 1)[:2000]]).tolist()
+    fillers = [code for code in lasts if grid.texts[code].casefold() in _FILLERS]
+    if len(fillers) != 1 or options.whole_cells or grid.widths.min() != grid.widths.max():
+        return grid
+    filler = grid.texts[fillers[0]]
+    rows = [["" if cell == filler else cell for cell in row] for row in grid.sample()]
+    if not all(any(row[:2]) for row in rows):
+        return grid
+    seen = _Evidence(rows)
+    worded = sum(cells.quantity(cell) is None for cell in seen.places) > 2
+    is_baskets = seen.wanders and seen.uneven_ends and not seen.tabular and seen.repeats < 0.1
+    if not worded or not is_baskets or (seen.names_are_new and not seen.names_positions):
+        return grid
+    if any("" in row[1:] for row in seen.filled):
+        return grid
+    notes.append(f"read {filler!r} at the end of a line as padding; --whole-cells keeps it")
+    return replace(grid, codes=np.where(grid.codes == fillers[0], EMPTY, grid.codes))
+
+
 def find_structure(grid: Grid, options: ReadingOptions, notes: list[str]) -> Structure:
     rows = grid.sample()
     titles = _count_titles(rows)
+    top = _Evidence(rows)
+    if options.header is not False and options.format != "table" and top.echoes:
+        if top.first[0] and not top.could_be_header and options.header is None:
+            notes.append("read the first line as the names of the items; or give --no-header")
+        return Structure(options.format == "baskets", header=True, echoes=True)
     if options.format != "baskets" and options.header is not False:
         if titles and _Evidence(rows[titles:]).is_headed_table:
             return Structure(baskets=False, header=True, titles=titles)
-        if _Evidence(rows).is_headed_table:
+        if top.is_headed_table:
             return Structure(baskets=False, header=True)
     if not (titles and _Evidence(rows[titles:]).names_positions):
         titles = _count_basket_titles(grid, rows, bool(options.header))
-    seen = _Evidence(rows[titles:])
+    seen = _Evidence(rows[titles:]) if titles else top
     if options.format not in (None, "baskets") or options.names_sales_columns:
         header = seen.could_be_header or not seen.body
         return Structure(False, header if options.header is None else options.header, titles)
     if options.format is None and not seen.names_positions and _is_table(seen, options, notes):
         return Structure(False, bool(options.header), titles)
-    header = _baskets_have_header(seen, notes) if options.header is None else options.header
+    header = options.header
+    if header is None:
+        header = _baskets_have_header(seen, grid.select(slice(titles, None)), notes)
     return Structure(True, header, titles)
 
 
@@ -185,8 +263,8 @@ def has_rising_key(rows: list[list[str]]) -> bool:
     """Lines of two or three cells that start with a number that repeats and never falls."""
     if not all(len(row) in (2, 3) and row[0].isdecimal() and len(row[0]) < 20 for row in rows):
         return False
-    keys = [int(row[0]) for row in rows[:1000]]
-    return keys == sorted(keys) and 5 <= len(set(keys)) <= len(keys) / 1.3
+    firsts = [int(row[0]) for row in rows[:1000]]
+    return firsts == sorted(firsts) and 5 <= len(set(firsts)) <= len(firsts) / 1.3
 
 
 def _count_titles(rows: list[list[str]]) -> int:
@@ -223,11 +301,22 @@ def _count_lone_lines(rows: list[list[str]]) -> int:
 
 
 def _is_table(seen: _Evidence, options: ReadingOptions, notes: list[str]) -> bool:
-    if not seen.even or not seen.body:
+    if not seen.body:
         return False
-    if len(seen.first) == 1:
+    if seen.even and len(seen.first) == 1:
         return bool(options.header)
     whole = seen if options.header else _Evidence([[], seen.first, *seen.body])
+    if whole.one_word_a_column:
+        return False
+    few_values = whole.repeats > 0.6 and len(whole.places) <= 12 and len(whole.body) >= 8
+    if not seen.even or (whole.uneven_ends and not whole.tabular):
+        if whole.stays_in_columns or (few_values and min(map(len, whole.filled)) > 1):
+            raise InputError(
+                "lines end at different places, but their values are like a table's; give "
+                "--format table (with --header or --no-header), or --format baskets"
+            )
+        if not seen.even:
+            return False
     if (whole.tabular and len(whole.body) > 2) or has_rising_key(whole.body):
         return True
     if whole.wanders or whole.uneven_ends:
@@ -247,14 +336,21 @@ def _is_table(seen: _Evidence, options: ReadingOptions, notes: list[str]) -> boo
 def _names_a_column(name: str) -> bool:
     word = cells.letters(name)
     patterns = (cells.ITEM_NAME, cells.BASKET_NAME)
+    if "_" in name or word in _COLUMN_WORDS:
+        return True
     return cells.names_identifier(name) or any(pattern.fullmatch(word) for pattern in patterns)
 
 
-def _baskets_have_header(seen: _Evidence, notes: list[str]) -> bool:
-    if seen.names_positions:
+def _numbers_items(names: list[str]) -> bool:
+    return sum(map(keys.names_position, names)) > 1
+
+
+def _baskets_have_header(seen: _Evidence, grid: Grid, notes: list[str]) -> bool:
+    if seen.names_positions or (seen.names_are_new and _numbers_items(seen.names)):
         return True
     if not seen.body:
-        if any(map(_names_a_column, seen.names)):
+        words = [name for name in seen.names if len(name) > 1 and cells.any_number(name) is None]
+        if len(words) > 2 or any(map(_names_a_column, seen.names)):
             raise InputError(
                 f"the only line ({listing(seen.names)}) may be a header with no rows; "
                 "add the rows, or give --no-header if it is a basket"
@@ -262,6 +358,10 @@ def _baskets_have_header(seen: _Evidence, notes: list[str]) -> bool:
         notes.append("read the only line as a basket; if it is a header, the rows are missing")
     if not seen.names_are_new or len(seen.body) < _FEW_ROWS - 1:
         return False
+    if len(seen.first) == 1 and SEPARATOR.search(seen.first[0]) and grid.widths.max() == 1:
+        parts = {part for cell in seen.places for part in SEPARATOR.split(cell)}
+        if not parts.isdisjoint(SEPARATOR.split(seen.first[0])):
+            return False  # a list like those below it
     # The share of cells seen once estimates how often a basket's item is new (Good-Turing).
     totals = [places.total() for places in seen.places.values()]
     chance = ((totals.count(1) + 1) / (sum(totals) + 1)) ** len(seen.names)
@@ -271,7 +371,9 @@ def _baskets_have_header(seen: _Evidence, notes: list[str]) -> bool:
             f"the first line ({listing(seen.names)}) may be a header or a basket; "
             "give --header or --no-header, and --format table if the lines are not baskets"
         )
-    if chance < 0.05 and any(" " in name for name in seen.names):
+    alone = len(seen.names) == 1 and np.count_nonzero(grid.codes == grid.codes[grid.starts[0]]) == 1
+    is_word = alone and not cells.is_code(seen.names[0])
+    if chance < 0.05 and (is_word or any(" " in name for name in seen.names)):
         raise InputError(
             f"the first line ({listing(seen.names)}) may be a title or a basket; "
             "give --header to skip it, or --no-header"

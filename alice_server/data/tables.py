@@ -2,9 +2,11 @@
 
 from collections import Counter
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
+from alice_server.data import keys
 from alice_server.data.baskets import from_members
 from alice_server.data.dataset import Dataset
 from alice_server.data.grid import Codes, Column, Frame, listing, plural
@@ -16,6 +18,7 @@ from qsim_core.errors import InputError
 
 _MOST_NUMERIC_CATEGORIES = 10
 _MANY_VALUES = 20
+_SPARSE = 0.35  # with this share of cells empty or zero, numbers are quantities bought
 
 
 def without_identifiers(frame: Frame, notes: list[str]) -> Frame:
@@ -34,9 +37,6 @@ def without_identifiers(frame: Frame, notes: list[str]) -> Frame:
             chosen.append(column)
         elif column.present:
             raise InputError(f"column {label} has no name; name it, or give --drop-column {label}")
-    for name, uses in Counter(column.name for column in chosen).items():
-        if uses > 1:
-            raise InputError(f"the column name {name!r} is used twice; give each its own")
     if not chosen:
         raise InputError("every column was left out; name one with --keep-column")
     return replace(frame, columns=chosen)
@@ -44,9 +44,10 @@ def without_identifiers(frame: Frame, notes: list[str]) -> Frame:
 
 def reason_to_leave_out(column: Column) -> str | None:
     place = column.place
-    values, filled = column.present, int(column.filled().sum())
+    values = column.present
     if not values or (all(cells.quantity(value) in (0, 1) for value in values) and column.name):
         return None
+    filled = len(column.codes) if values == column.values else int(column.filled().sum())
     unique = len(values) == filled
     word = cells.letters(column.name)
     is_key = cells.INDEX_NAME.fullmatch(word) or cells.BASKET_NAME.fullmatch(word)
@@ -55,15 +56,21 @@ def reason_to_leave_out(column: Column) -> str | None:
     many = len(values) > _MANY_VALUES
     if cells.names_identifier(column.name) and (many or len(values) > filled / 2):
         return "it holds names or identifiers"
+    if keys.has_emails(values):
+        return "it holds email addresses"
     if unique and filled == len(column.codes) >= 3 and all(map(str.isdecimal, values)):
-        serials = np.array([float(value) for value in values])[column.codes]
-        counts_up = bool((np.diff(serials) == 1).all())
+        serials = [float(values[code]) for code in column.codes.tolist()]
+        counts_up = all(after - before == 1 for before, after in pairwise(serials))
         if counts_up and (filled > _MOST_NUMERIC_CATEGORIES or (place == 0 and serials[0] <= 1)):
             return "it numbers the rows"
         if many and len(set(map(len, values))) == 1 and len(values[0]) >= 7:
             return "it holds identifiers"
     if column.role == "category" and not (unique and many):
         return None
+    if all(map(keys.is_reference, values[:500])):
+        serial = len(values) >= max(5, filled / 10) and sum(map(values[0].count, "/-_")) > 1
+        if serial or keys.names_basket(column.name):
+            return "it holds references, such as order numbers"
     is_text = sum(cells.any_number(value) is None for value in values[:500]) > len(values[:500]) / 2
     if is_text and (len(values) > filled / 2 if many else unique and filled >= 5):
         return "most of its values occur once, as names or identifiers do"
@@ -75,26 +82,48 @@ def is_one_hot(frame: Frame, notes: list[str]) -> bool:
     marks = {value.casefold() for column in frame.columns for value in column.present[:3]}
     if len(marks) == 1 and cells.MARKS.get(min(marks)):
         return True
+    if all(column.present in ([], [column.name]) for column in frame.columns):
+        return True
     for column in frame.columns:
         if any(cells.quantity(value) is None for value in column.values):
             _refuse_stray_cell(frame)
+            _refuse_stray_among_quantities(frame)
             _note_near_one_hot(frame, notes)
             return False
-        amounts.append(np.array([cells.quantity(value) for value in column.values]))
-    if all(np.isin(amount, (0, 1)).all() for amount in amounts):
+        amounts.append([cells.quantity(value) or 0.0 for value in column.values])
+    if all(set(amount) <= {0, 1} for amount in amounts):
         return True
-    absent = np.array(
-        [(a == 0)[c.codes].mean() for a, c in zip(amounts, frame.columns, strict=True)]
-    )
-    if absent.mean() < 0.15:
+    absent = _absent_share(frame)
+    if absent < 0.15:
         return False
-    if absent.mean() >= 0.35 and all(a.min() == 0 or a.max() == 1 for a in amounts):
+    if absent >= _SPARSE and all(min(a) == 0 or max(a) == 1 for a in amounts):
         notes.append("read numbers as quantities, present above zero; or give --format table")
         return True
     raise InputError(
         "the numbers may be quantities bought or a table's values; "
         "give --format onehot or --format table"
     )
+
+
+def _absent_share(frame: Frame) -> float:
+    zeros = (c.where(cells.quantity(value) == 0 for value in c.values) for c in frame.columns)
+    return sum(map(np.count_nonzero, zeros)) / (len(frame.columns) * len(frame.lines))
+
+
+def _refuse_stray_among_quantities(frame: Frame) -> None:
+    """Nor must a few bad cells do that to a table of quantities."""
+    strays = []
+    allowed = max(1, len(frame.lines) // 100)
+    for column in frame.columns:
+        words = [value for value in column.values if cells.quantity(value) is None]
+        typed = {word for word in words if not word.startswith("#")}  # not #VALUE! and its kind
+        if typed:
+            allowed -= int(column.where(value in typed for value in column.values).sum())
+        if allowed < 0 or (words and len(words) == len(column.present)):
+            return
+        strays += [(column, word) for word in words]
+    if _absent_share(frame) >= _SPARSE:
+        raise _no_quantity(frame, *strays[0])
 
 
 def _note_near_one_hot(frame: Frame, notes: list[str]) -> None:
@@ -126,17 +155,26 @@ def _no_quantity(frame: Frame, column: Column, value: str) -> InputError:
 
 
 def read_one_hot(frame: Frame, notes: list[str]) -> Dataset:
-    members = {}
+    members: dict[str, Codes] = {}
+    twins = []
     spells_absence = False
     for column in frame.columns:
         flags = []
         for value in column.values:
             amount = cells.MARKS.get(value.casefold(), cells.quantity(value))
+            if amount is None and value == column.name:
+                amount = 1.0
             if amount is None:
                 raise _no_quantity(frame, column, value)
             flags.append(amount > 0)
             spells_absence |= bool(value) and amount == 0
-        members[column.name] = np.flatnonzero(column.where(flags)).astype(np.int32)
+        rows = column.where(flags).nonzero()[0].astype(np.int32)
+        if column.name in members:
+            twins.append(column.name)
+            rows = np.union1d(members[column.name], rows)
+        members[column.name] = rows
+    if twins:
+        notes.append(f"merged the columns that share a name: {listing(twins)}")
     # Where empty means absent, a line of empty cells is a basket that holds nothing.
     empty = 0 if spells_absence else frame.hollow
     if empty:
@@ -145,6 +183,9 @@ def read_one_hot(frame: Frame, notes: list[str]) -> Dataset:
 
 
 def read_table(frame: Frame, bins: int, notes: list[str]) -> Dataset:
+    for name, uses in Counter(column.name for column in frame.columns).items():
+        if uses > 1:
+            raise InputError(f"the column name {name!r} is used twice; give each its own")
     members: dict[str, Codes] = {}
     columns = {}
     missing = 0
@@ -152,10 +193,11 @@ def read_table(frame: Frame, bins: int, notes: list[str]) -> Dataset:
         labels, order = _categories(frame, column, bins, notes)
         places = {label: place for place, label in enumerate(order)}
         codes = np.array([places.get(label, -1) for label in labels], dtype=np.int32)[column.codes]
-        rows = np.argsort(codes, kind="stable").astype(np.int32)
+        rows = codes.argsort(kind="stable").astype(np.int32)
         rows.flags.writeable = False
-        unknown, *groups = np.split(rows, np.searchsorted(codes[rows], np.arange(len(order))))
-        missing += len(unknown)
+        cuts = codes[rows].searchsorted(np.arange(len(order) + 1)).tolist()
+        groups = [rows[start:end] for start, end in pairwise(cuts)]
+        missing += cuts[0]
         members.update(zip((item_name(column.name, v) for v in order), groups, strict=True))
         if order:
             columns[column.name] = tuple(order)
