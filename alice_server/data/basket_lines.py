@@ -35,10 +35,9 @@ def read_lines(
     rows = grid.sample()
     for place, reason in _keys(rows, names or [], dropped).items():
         if place not in dropped and place not in kept:
-            label = repr(names[place]) if place and names and names[place:] else place + 1
-            notes.append(
-                f"left out column {label}: {reason}; --keep-column {place + 1} publishes it"
-            )
+            name = names[place] if names and names[place:] else ""
+            label = repr(name) if name else place + 1
+            notes.append(f"left out column {label}: {reason}; --keep-column {label} publishes it")
             skipped.add(place)
     if options.whole_cells:
         return baskets.read_baskets(grid, sorted(skipped), notes)
@@ -183,5 +182,5 @@ def _check_items(dataset: Dataset) -> None:
     if sum(map(counts.__getitem__, pieces)) > 0.2 * sum(counts.values()):
         raise InputError(
             f"items such as {listing(pieces)} look like lists or pieces of them; give the right "
-            "--delimiter, or --item-column for a column of lists, or --whole-cells if they are names"
+            "--delimiter, --item-column for a column of lists, or --whole-cells if they are names"
         )

@@ -112,8 +112,8 @@ class Grid:
             short = bytes(places.setdefault(code, len(places)) for code in codes.tolist())
             return Column(name, [self.texts[at] for at in places], np.frombuffer(short, np.uint8))
         if len(self.texts) > 8 * len(codes):
-            used, inverse = np.unique(codes, return_inverse=True)
-            return Column(name, [self.texts[code] for code in used.tolist()], inverse)
+            found, inverse = np.unique(codes, return_inverse=True)
+            return Column(name, [self.texts[code] for code in found.tolist()], inverse)
         used = np.flatnonzero(np.bincount(codes))
         local = np.zeros(codes.max(initial=0) + 1, dtype=np.min_scalar_type(len(used)))
         local[used] = np.arange(len(used))
@@ -180,7 +180,7 @@ class Frame:
         )
         rows, width = table.shape
         widths, lines = np.full(rows, width, np.int32), self.lines.astype(np.int32)
-        filled = table.any(axis=1)
+        filled = np.asarray(table.any(axis=1))
         starts = np.arange(rows, dtype=np.int64) * width
         hollow = lines[~filled].tolist()
         return Grid(vocabulary.texts, table.ravel(), starts, widths, lines, hollow).select(filled)

@@ -171,6 +171,8 @@ class _Evidence:
         items = {cell for cell, at in self.places.items() if set(at) != {0} or not cell.isdigit()}
         if not self.names or not items.isdisjoint(self.names):
             return False
+        if self.first in (["", "0"], ["", "0", "1"]):  # as pandas writes short baskets
+            return not all(cells.quantity(item) is not None for item in items)
         words = [cells.letters(name) for name in self.names]
         if all(map(cells.ITEM_NAME.fullmatch, words[len(words) > 1 :])):
             return any(map(cells.ITEM_NAME.fullmatch, words))
@@ -187,7 +189,8 @@ class _Evidence:
             return False
         width = max(map(len, (_trimmed(self.first), *self.filled)))
         keyed = width == 2 or (len(self.names) == 2 and width == len(_trimmed(self.first)))
-        if self.names_positions and keyed and (width == 2 or not self.first[0]):
+        numbered = all(map(str.isdigit, self.names))
+        if self.names_positions and keyed and not numbered and (width == 2 or not self.first[0]):
             name = self.first[0] if width == 2 else self.names[0]
             return not cells.ITEM_NAME.fullmatch(cells.letters(name))  # a key, then items
         if self.names_positions and (self.wanders or not self.even) and not self.tabular:
@@ -247,9 +250,9 @@ def find_structure(grid: Grid, options: ReadingOptions, notes: list[str]) -> Str
         return Structure(False, header if options.header is None else options.header, titles)
     if options.format is None and not seen.names_positions and _is_table(seen, options, notes):
         return Structure(False, bool(options.header), titles)
-    header = options.header
-    if header is None:
-        header = _baskets_have_header(seen, grid.select(slice(titles, None)), notes)
+    if options.header is not None:
+        return Structure(True, options.header, titles)
+    header = _baskets_have_header(seen, grid.select(slice(titles, None)), notes)
     return Structure(True, header, titles)
 
 

@@ -50,4 +50,5 @@ def _adds_up(column: Column) -> bool:
 
 
 def _amounts(column: Column) -> NDArray[np.float64]:
-    return np.array(list(map(cells.quantity, column.values)), dtype=np.float64)[column.codes]
+    amounts = np.array(list(map(cells.quantity, column.values)), dtype=np.float64)
+    return amounts.take(column.codes)

@@ -196,3 +196,8 @@ def test_missing_marks_in_the_last_column_do_not_make_baskets(load):
     assert load(table(lambda n: "?uvw"[n % 4])).columns["c3"] == ("u", "v", "w")
     votes = "y,y,n,?\nn,y,n,y\ny,n,n,n\nn,n,y,?\ny,y,y,n\n"
     assert load(votes).count(["c4=n"]) == 2
+
+
+def test_short_baskets_as_pandas_writes_them(load):
+    text = ",0,1\n0,tea,jam\n1,jam,\n2,oil,tea\n3,jam,oil\n"
+    assert summary(load(text)) == (4, {"jam": 3, "oil": 2, "tea": 2})
