@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from qsim_core.errors import InputError
+from qsim_core.quantum.formula import Formula
 
 _SUGGESTIONS = 3
 _LONGEST_COMPARED = 100  # difflib is quadratic in a name's length
@@ -28,10 +29,16 @@ class Query:
 
 
 class Conjunction(NamedTuple):
-    """A query as sorted indices into Alice's item list."""
+    """A query as sorted indices into Alice's item list, with a formula over them if it has one."""
 
     present: tuple[int, ...]
     absent: tuple[int, ...] = ()
+    formula: Formula | None = None
+
+    def items(self) -> list[int]:
+        """Each item that it reads, once."""
+        read = () if self.formula is None else self.formula.qubits()
+        return list(dict.fromkeys([*self.present, *self.absent, *read]))
 
 
 class Catalogue:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
@@ -36,6 +37,8 @@ class CountResult:
     count_high: int
     samples: tuple[float, ...] = field(repr=False)  # each run's s1 and s2, as shares of the rows
     flags: tuple[bool, ...] = field(repr=False)  # the paper's g, for each sample
+    where: str | None = field(default=None, kw_only=True)  # the formula, as it was given
+    group: Mapping[str, str] = field(default_factory=dict, kw_only=True, hash=False)  # of `by`
 
     def to_dict(self) -> dict[str, Any]:
         values = ((entry.name, getattr(self, entry.name)) for entry in fields(CountResult))

@@ -2,10 +2,17 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Callable, Sequence
 from itertools import islice
 
-from bob_client.estimation.flips import flip_rate, sub_queries, unflip
+from bob_client.estimation.flips import (
+    MOST_FORMULA_ITEMS,
+    can_correct,
+    flip_rate,
+    sub_queries,
+    unflip,
+)
 from bob_client.estimation.posterior import Estimate
 from bob_client.estimation.samples import Samples
 from bob_client.network.session import Progress
@@ -35,6 +42,12 @@ def count_queries(
     noise = whole_number("noise", noise, 0, MAX_NOISE)
     rate = flip_rate(info)
     asked = [catalogue.resolve(query) for query in queries]
+    if rate and not all(map(can_correct, asked)):
+        logging.getLogger("bob_client").warning(
+            "A formula over more than %d items is not corrected for flips: "
+            "its count describes the distorted table.",
+            MOST_FORMULA_ITEMS,
+        )
     # Correcting for flips takes the count of every part of a query too.
     parts = dict.fromkeys(part for whole in asked if rate for part in sub_queries(whole))
     distinct = set(asked)
@@ -67,7 +80,7 @@ def count_queries(
                 unfinished.append(named)
                 continue
             estimate = own.estimate()
-            if rate:
+            if rate and can_correct(query):
                 corrected = unflip(query, lambda part: done[part].estimate(), info.rows, rate)
                 estimate = corrected.estimate(info.rows)
             results.append(_result(named, own, estimate, info.rows))

@@ -31,7 +31,14 @@ from qsim_core.quantum.lab import Lab, Registers
 from qsim_core.sealed.link import ChannelLink
 from qsim_core.transport.link import Link
 from qsim_core.transport.watchdog import watch
-from qsim_core.wire.messages import FEATURE_STOP, VERSION, BatchStoppedError, as_error, parse
+from qsim_core.wire.messages import (
+    FEATURE_FORMULAS,
+    FEATURE_STOP,
+    VERSION,
+    BatchStoppedError,
+    as_error,
+    parse,
+)
 from qsim_core.wire.tables import SharedTable
 
 Result = TypeVar("Result")
@@ -89,6 +96,7 @@ class Session:
         progress: Progress | None = None,
         coins: Coins | None = None,
         false_alarm: float | None = None,
+        has_formulas: bool = False,
     ) -> Result:
         """If the batch is cut short, all of it is run again, with fresh secrets.
 
@@ -116,7 +124,7 @@ class Session:
                 more, furthest = loop - furthest, loop
                 progress(lanes * more / (1 << control_qubits))
 
-        return self._retry(lambda: self._take_turns(start, make_watched_run, reach))
+        return self._retry(lambda: self._take_turns(start, make_watched_run, reach, has_formulas))
 
     def close(self) -> None:
         self._is_closed = True
@@ -128,6 +136,7 @@ class Session:
         start: wire.Start,
         make_run: Callable[[Lab, Shape], BobRun[Result]],
         reach: Callable[[int], None],
+        has_formulas: bool,
     ) -> Result:
         info, traffic = self.info, self.traffic
         shape = VARIANTS[info.protocol].shape(
@@ -138,7 +147,7 @@ class Session:
         self.retries.begin_batch(info.hang_ups_left)
         runs_before, stop = traffic.runs, None
         try:
-            channel = self._start(start)
+            channel = self._start(start, has_formulas)
             traffic.runs += start.lanes
             play = make_run(channel.lab, shape).play()
             next(play)
@@ -180,7 +189,7 @@ class Session:
             return reason
         return None
 
-    def _start(self, start: wire.Start) -> ChannelEnd:
+    def _start(self, start: wire.Start, has_formulas: bool) -> ChannelEnd:
         if self._open_channel is None:
             if self.info.channel is not None:
                 raise RefusedError(
@@ -196,6 +205,11 @@ class Session:
         # Found out after the start, a dead link would count as his hang-up.
         if self._channel_link is None or not self._channel_link.still_answers():
             self._channel_link = self._open_channel(self.traffic.count_trip)
+        if has_formulas and FEATURE_FORMULAS not in self._channel_link.features:
+            raise RefusedError(
+                "the sealed channel runs a release that has no formulas; "
+                "ask its host to upgrade qppda, or name plain items"
+            )
         return SealedEnd(self._exchange, start, self._channel_link)
 
     def _retry(self, action: Callable[[], Result]) -> Result:

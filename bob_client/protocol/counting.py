@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -35,8 +36,10 @@ def patterns_of(functions: Sequence[Sequence[Conjunction]], shape: Shape) -> Pat
     """From the lanes' queries and decoys. Each needs the last data qubit, so none fits padding."""
     numbers: dict[Conjunction, int] = {}
     options = [[numbers.setdefault(one, len(numbers)) for one in lane] for lane in functions]
-    literals = [((*present, shape.data - 1), absent) for present, absent in numbers]
-    return Patterns.of_conjunctions(literals, shape.data, np.array(options).T.copy())
+    literals = [((*present, shape.data - 1), absent) for present, absent, _ in numbers]
+    patterns = Patterns.of_conjunctions(literals, shape.data, np.array(options).T.copy())
+    formulas = [one.formula for one in numbers]
+    return replace(patterns, formulas=formulas) if any(formulas) else patterns
 
 
 class CountingRun(BobRun[Readings]):

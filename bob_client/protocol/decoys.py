@@ -8,6 +8,8 @@ from math import comb
 from bob_client.query import Conjunction
 from qsim_core.quantum.coins import Coins
 
+_DRAWS = 16  # A formula that reads every item has no decoy on other ones.
+
 
 class Decoys:
     """Draws decoys for one connection and remembers them.
@@ -37,7 +39,9 @@ class Decoys:
         return tuple(drawn[:how_many])
 
     def _another(self, taken: list[Conjunction]) -> Conjunction:
-        present, absent = map(len, taken[0])
+        if taken[0].formula is not None:
+            return self._renamed(taken)
+        present, absent = len(taken[0].present), len(taken[0].absent)
         for pool in (self._plausible, self._all_items):
             if comb(len(pool), present + absent) * comb(present + absent, absent) > len(taken):
                 while True:
@@ -48,6 +52,18 @@ class Decoys:
                     if decoy not in taken:
                         return decoy
         return taken[-1]
+
+    def _renamed(self, taken: list[Conjunction]) -> Conjunction:
+        """The query's formula on other items. An item that it repeats stays one item."""
+        (present, absent, formula), items = taken[0], taken[0].items()
+        assert formula is not None
+        for _ in range(_DRAWS):
+            new = dict(zip(items, self._distinct(self._all_items, len(items)), strict=True))
+            sides = (tuple(sorted(new[item] for item in side)) for side in (present, absent))
+            decoy = Conjunction(next(sides), next(sides), formula.renamed(new))
+            if all(decoy != old and set(new.values()) != set(old.items()) for old in taken):
+                break
+        return decoy
 
     def _distinct(self, pool: Sequence[int], count: int) -> list[int]:
         """The start of a Fisher-Yates shuffle, without copying the pool."""

@@ -45,6 +45,7 @@ class Batch:
             progress=None if progress is None else lambda done: progress(done * self.runs / lanes),
             coins=self.coins.spawn(),
             false_alarm=self.false_alarm,
+            has_formulas=any(lane[0].formula for lane in self.functions),
         )
         shifts = 0.0 if self.shifted is None else SHIFT * self.shifted[:, None]
         readings = zip(self.functions, (outcomes + shifts).tolist(), flags.tolist(), strict=False)

@@ -3,7 +3,8 @@
 The first line is {"format": "qppda-resume", "version": 1, "data_id": ...}. Each further line is
 one batch: {"precision": t, "runs": [[present, absent, outcome 1, outcome 2], ...]}, where
 `present` and `absent` list positions among Alice's items. The outcomes of a shifted read-out end
-in .25. A batch may also have "flags": each run's two flags g, as a string of 0 and 1.
+in .25. A run of a formula has it as a fifth entry, [least, parts, negated].
+A batch may also have "flags": each run's two flags g, as a string of 0 and 1.
 """
 
 from __future__ import annotations
@@ -19,6 +20,7 @@ from bob_client.info import Info
 from bob_client.query import Conjunction
 from bob_client.sampling.batch import Finished
 from qsim_core.errors import InputError
+from qsim_core.quantum.formula import Formula
 
 _FORMAT = "qppda-resume"
 _VERSION = 1
@@ -49,7 +51,10 @@ class ResumeFile:
         return [batch for batch in batches if batch]
 
     def append(self, batch: Finished) -> None:
-        runs = [[*query, *run.outcomes] for query, run in batch]
+        runs = [
+            [query.present, query.absent, *run.outcomes, *filter(None, [query.formula])]
+            for query, run in batch
+        ]
         flags = "".join("01"[flag] for _, run in batch for flag in run.flags)
         try:
             self._write({"precision": batch[0][1].precision, "runs": runs, "flags": flags})
@@ -91,10 +96,11 @@ class ResumeFile:
             (precision,) = _numbers([batch["precision"]], _HIGHEST_PRECISION + 1)
             flags = [bool("01".index(flag)) for flag in batch.get("flags", "")]
             runs: Finished = []
-            for present, absent, first, second in batch["runs"]:
+            for present, absent, first, second, *rest in batch["runs"]:
                 if not (0 <= first < 1 << precision and 0 <= second < 1 << precision):
                     raise ValueError
-                query = Conjunction(_numbers(present, items), _numbers(absent, items))
+                formula = Formula.from_lists(rest[0], items) if rest else None
+                query = Conjunction(_numbers(present, items), _numbers(absent, items), formula)
                 own = flags[2 * len(runs) : 2 * len(runs) + 2]
                 runs.append((query, FinishedRun(precision, (first, second), own)))
         except (ValueError, TypeError, KeyError, RecursionError):

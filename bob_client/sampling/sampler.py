@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 
 _MOST_LANES = 1 << 14
 _MOST_STRATEGY_ENTRIES = 1 << 25
+_MOST_FORMULA_TERMS = 1 << 17  # in all lanes; the sealed channel limits their text
 _LEAST_SHARED_LANES = 64  # A smaller batch is nearly all round trips.
 
 
@@ -143,8 +144,11 @@ class Sampler:
         )
         most_masks = MAX_STATE_BYTES // (8 * word_count(1 << info.address_qubits))
         distinct: set[Conjunction] = set()
+        terms = 0
         for count, lane in enumerate(functions[start : start + most]):
             distinct.update(lane)
-            if len(distinct) > most_masks:
+            if formula := lane[0].formula:
+                terms += sum(1 for _ in formula.qubits())
+            if len(distinct) > most_masks or terms > _MOST_FORMULA_TERMS:
                 return count
         return most

@@ -138,6 +138,7 @@ def _try(
             progress=advance,
             coins=sampler.coins.spawn(),
             false_alarm=sampler.next_false_alarm(),
+            has_formulas=conjunction.formula is not None,
         ):
             return True
     return False

@@ -16,7 +16,7 @@ from qsim_core.proto.v1 import channel_pb2 as wire
 from qsim_core.transport import watchdog
 from qsim_core.transport.link import ANONYMOUS, Responder
 from qsim_core.transport.settings import TransportLimits
-from qsim_core.wire.messages import VERSION, as_failure, parse
+from qsim_core.wire.messages import FEATURE_FORMULAS, VERSION, as_failure, parse
 from qsim_core.wire.tables import SharedTable
 
 log = logging.getLogger("channel")
@@ -142,6 +142,8 @@ class _Session:
             raise ProtocolError("a message came out of turn")
         elif request.hello.version != VERSION:
             raise ProtocolError(f"it speaks version {VERSION}; install the same release of qppda")
+        else:
+            reply.features.append(FEATURE_FORMULAS)
 
     def _open(self, request: wire.Open) -> bytes:
         owners = self._channel.owners

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from qsim_core.protocol.table_limits import MAX_WIDTH
 from qsim_core.quantum import bits
 from qsim_core.quantum.bits import Words
 from qsim_core.quantum.coins import Coins
+from qsim_core.quantum.formula import Formula
 from qsim_core.quantum.lab import Qubit, Register, Registers
 from qsim_core.quantum.lanes import Lanes
 from qsim_core.quantum.predicates import Patterns, Predicate
@@ -25,6 +28,7 @@ from qsim_core.wire.arrays import check, read_array, read_lanes
 
 MAX_HANDLES = 128  # held by one party at once
 _SPARE_WIDTH = 256  # A register may be this wide, or as wide as a row.
+_MOST_FORMULA_BYTES = 16 << 20
 
 
 class Party:
@@ -140,6 +144,9 @@ class Party:
             care, want = (read_array(array, np.uint64, -1, numbers[0]) for array in arrays[:2])
             options = read_array(arrays[3], np.uint32, -1, count).astype(np.intp)
             self._patterns = Patterns(care, want, read_array(arrays[2], np.int64, -1), options)
+        elif kind == Operation.KIND_FORMULAS and self._patterns is not None:
+            formulas = _read_formulas(arrays[0], 64 * self._patterns.care.shape[1])
+            self._patterns = replace(self._patterns, formulas=formulas)
         else:
             check(kind == Operation.KIND_OFFSETS, "an operation is unknown or incomplete")
             self._offsets = read_array(arrays[0], np.uint64, count)
@@ -178,6 +185,14 @@ _MASKED = {
     Operation.KIND_Z: "z",
     Operation.KIND_FOURIER: "fourier",
 }
+
+
+def _read_formulas(text: bytes, width: int) -> list[Formula | None]:
+    check(len(text) <= _MOST_FORMULA_BYTES, "its formulas are too long")
+    try:
+        return [None if f is None else Formula.from_lists(f, width) for f in json.loads(text)]
+    except (TypeError, RecursionError):
+        raise ValueError from None
 
 
 def _mask(data: bytes, register: Register) -> Words:

@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 from qsim_core.errors import RegisterError
 from qsim_core.quantum import bits
 from qsim_core.quantum.bits import Flags, Indices, Words
+from qsim_core.quantum.evaluation import FlatFormulas
+from qsim_core.quantum.formula import Formula
 
 MAX_OPTIONS = 3
 
@@ -25,14 +27,15 @@ class Patterns:
     """The patterns that each lane may choose from.
 
     A value matches pattern p if, among the qubits in `care[p]`, it differs from `want[p]` in at
-    most `slack[p]`. Several registers are read side by side, each starting a new word.
-    `options[j, lane]` is that lane's j-th pattern.
+    most `slack[p]`, and if it meets `formulas[p]`, where there is one. Several registers are read
+    side by side, each starting a new word. `options[j, lane]` is that lane's j-th pattern.
     """
 
     care: Words
     want: Words
     slack: NDArray[np.int64]
     options: Indices
+    formulas: Sequence[Formula | None] = ()
 
     def __post_init__(self) -> None:
         if not (
@@ -43,6 +46,8 @@ class Patterns:
             and self.options.size
             and 0 <= self.options.min() <= self.options.max() < len(self.care)
             and self.slack.min() >= 0
+            and len(self.formulas) in (0, len(self.care))
+            and (not self.formulas or self._flat.highest_qubit < 64 * self.care.shape[1])
         ):
             raise RegisterError("the arrays of a set of patterns do not fit together")
 
@@ -63,6 +68,10 @@ class Patterns:
     def is_exact(self) -> bool:
         return not self.slack.any()
 
+    @cached_property
+    def _flat(self) -> FlatFormulas:
+        return FlatFormulas(self.formulas)
+
     def match(self, values: Words, which: Indices) -> Flags:
         """Whether each value matches the pattern numbered beside it."""
         misses = (values ^ self.want.take(which, axis=0)) & self.care.take(which, axis=0)
@@ -71,7 +80,7 @@ class Patterns:
             if self.is_exact
             else np.bitwise_count(misses).sum(axis=1, dtype=np.int64) <= self.slack[which]
         )
-        return matches
+        return matches & self._flat.hold(values, which) if self.formulas else matches
 
 
 @dataclass(frozen=True, eq=False)

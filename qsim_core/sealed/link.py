@@ -70,4 +70,4 @@ class ChannelLink:
         self._link.close()
 
     def _greet(self) -> None:
-        self.ask(wire.ChannelRequest(hello=Hello(version=VERSION)))
+        self.features = self.ask(wire.ChannelRequest(hello=Hello(version=VERSION))).features[:]

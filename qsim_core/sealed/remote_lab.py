@@ -5,6 +5,7 @@ Operations wait here until an outcome is needed or a turn ends, and then go in o
 
 from __future__ import annotations
 
+import json
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -168,6 +169,9 @@ class RemoteLab:
             slack, options = patterns.slack.astype(np.int64), patterns.options.astype(np.uint32)
             arrays: list[Amplitudes] = [patterns.care, patterns.want, slack, options]
             self._gate(Operation.KIND_PATTERNS, (), None, [patterns.care.shape[1]], arrays)
+            if patterns.formulas:
+                text = json.dumps(patterns.formulas, separators=(",", ":"))
+                self._queue(Operation.KIND_FORMULAS, (), (), [text.encode()])
         self._gate(Operation.KIND_PREDICATE, (), None, (), [predicate.picks, predicate.negated])
         self._predicate, self._patterns = predicate, patterns
 

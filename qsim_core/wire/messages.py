@@ -23,6 +23,7 @@ from qsim_core.wire.fields import check_field_count
 
 VERSION = 1
 FEATURE_STOP = "stop"
+FEATURE_FORMULAS = "formulas"
 
 
 class BatchStoppedError(QppdaError):

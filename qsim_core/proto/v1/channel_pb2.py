@@ -27,7 +27,7 @@ from qsim_core.proto.v1 import state_pb2 as qsim__core_dot_proto_dot_v1_dot_stat
 from qsim_core.proto.v1 import transport_pb2 as qsim__core_dot_proto_dot_v1_dot_transport__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n qsim_core/proto/v1/channel.proto\x12\x08qppda.v1\x1a qsim_core/proto/v1/session.proto\x1a\x1eqsim_core/proto/v1/state.proto\x1a\"qsim_core/proto/v1/transport.proto\"\x9a\x01\n\x0e\x43hannelRequest\x12\x1e\n\x04open\x18\x01 \x01(\x0b\x32\x0e.qppda.v1.OpenH\x00\x12\x1e\n\x04join\x18\x02 \x01(\x0b\x32\x0e.qppda.v1.JoinH\x00\x12\x1e\n\x04work\x18\x03 \x01(\x0b\x32\x0e.qppda.v1.WorkH\x00\x12 \n\x05hello\x18\x04 \x01(\x0b\x32\x0f.qppda.v1.HelloH\x00\x42\x06\n\x04\x62ody\"x\n\x0c\x43hannelReply\x12\x10\n\x08outcomes\x18\x01 \x03(\x0c\x12\"\n\x07\x61rrival\x18\x02 \x01(\x0b\x32\x11.qppda.v1.Arrival\x12\x0e\n\x06ticket\x18\x03 \x01(\x0c\x12\"\n\x07\x66\x61ilure\x18\x04 \x01(\x0b\x32\x11.qppda.v1.Failure\"E\n\x04Open\x12\r\n\x05lanes\x18\x01 \x01(\r\x12\x0e\n\x06\x63lient\x18\x02 \x01(\t\x12\x1e\n\x05table\x18\x03 \x01(\x0b\x32\x0f.qppda.v1.Table\"\x16\n\x04Join\x12\x0e\n\x06ticket\x18\x01 \x01(\x0c\"a\n\x04Work\x12\'\n\noperations\x18\x01 \x03(\x0b\x32\x13.qppda.v1.Operation\x12\"\n\x07passing\x18\x02 \x01(\x0b\x32\x11.qppda.v1.Passing\x12\x0c\n\x04wait\x18\x03 \x01(\x08\"\x8c\x04\n\tOperation\x12&\n\x04kind\x18\x01 \x01(\x0e\x32\x18.qppda.v1.Operation.Kind\x12\x11\n\tregisters\x18\x02 \x03(\r\x12\x0f\n\x07numbers\x18\x03 \x03(\x04\x12\x0e\n\x06\x61rrays\x18\x04 \x03(\x0c\"\xa2\x03\n\x04Kind\x12\x14\n\x10KIND_UNSPECIFIED\x10\x00\x12\x11\n\rKIND_ALLOCATE\x10\x01\x12\x10\n\x0cKIND_DISCARD\x10\x02\x12\x0e\n\nKIND_SPLIT\x10\x03\x12\r\n\tKIND_JOIN\x10\x04\x12\x11\n\rKIND_HADAMARD\x10\x05\x12\n\n\x06KIND_X\x10\x06\x12\n\n\x06KIND_Z\x10\x07\x12\r\n\tKIND_SWAP\x10\x08\x12\x0f\n\x0bKIND_ROTATE\x10\t\x12\x0c\n\x08KIND_XOR\x10\n\x12\x0f\n\x0bKIND_LOOKUP\x10\x0b\x12\x13\n\x0fKIND_FLIP_PHASE\x10\x0c\x12\r\n\tKIND_FLAG\x10\r\x12\x10\n\x0cKIND_REFLECT\x10\x0e\x12\x10\n\x0cKIND_FOURIER\x10\x0f\x12\x0e\n\nKIND_SHIFT\x10\x10\x12\x10\n\x0cKIND_MEASURE\x10\x11\x12\x0c\n\x08KIND_ASK\x10\x12\x12\x12\n\x0eKIND_SWAP_TEST\x10\x13\x12\x11\n\rKIND_EXCHANGE\x10\x14\x12\x10\n\x0cKIND_OFFSETS\x10\x15\x12\x11\n\rKIND_PATTERNS\x10\x16\x12\x12\n\x0eKIND_PREDICATE\x10\x17\"P\n\x07Passing\x12\x11\n\tregisters\x18\x01 \x03(\r\x12$\n\x04note\x18\x02 \x01(\x0b\x32\x16.qppda.v1.AliceMessage\x12\x0c\n\x04last\x18\x03 \x01(\x08\"N\n\x07\x41rrival\x12\x0e\n\x06widths\x18\x01 \x03(\r\x12\r\n\x05lanes\x18\x02 \x01(\x0c\x12$\n\x04note\x18\x03 \x01(\x0b\x32\x16.qppda.v1.AliceMessage2:\n\x07\x43hannel\x12/\n\x07Session\x12\x0f.qppda.v1.Frame\x1a\x0f.qppda.v1.Frame(\x01\x30\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n qsim_core/proto/v1/channel.proto\x12\x08qppda.v1\x1a qsim_core/proto/v1/session.proto\x1a\x1eqsim_core/proto/v1/state.proto\x1a\"qsim_core/proto/v1/transport.proto\"\x9a\x01\n\x0e\x43hannelRequest\x12\x1e\n\x04open\x18\x01 \x01(\x0b\x32\x0e.qppda.v1.OpenH\x00\x12\x1e\n\x04join\x18\x02 \x01(\x0b\x32\x0e.qppda.v1.JoinH\x00\x12\x1e\n\x04work\x18\x03 \x01(\x0b\x32\x0e.qppda.v1.WorkH\x00\x12 \n\x05hello\x18\x04 \x01(\x0b\x32\x0f.qppda.v1.HelloH\x00\x42\x06\n\x04\x62ody\"\x8a\x01\n\x0c\x43hannelReply\x12\x10\n\x08outcomes\x18\x01 \x03(\x0c\x12\"\n\x07\x61rrival\x18\x02 \x01(\x0b\x32\x11.qppda.v1.Arrival\x12\x0e\n\x06ticket\x18\x03 \x01(\x0c\x12\"\n\x07\x66\x61ilure\x18\x04 \x01(\x0b\x32\x11.qppda.v1.Failure\x12\x10\n\x08\x66\x65\x61tures\x18\x05 \x03(\t\"E\n\x04Open\x12\r\n\x05lanes\x18\x01 \x01(\r\x12\x0e\n\x06\x63lient\x18\x02 \x01(\t\x12\x1e\n\x05table\x18\x03 \x01(\x0b\x32\x0f.qppda.v1.Table\"\x16\n\x04Join\x12\x0e\n\x06ticket\x18\x01 \x01(\x0c\"a\n\x04Work\x12\'\n\noperations\x18\x01 \x03(\x0b\x32\x13.qppda.v1.Operation\x12\"\n\x07passing\x18\x02 \x01(\x0b\x32\x11.qppda.v1.Passing\x12\x0c\n\x04wait\x18\x03 \x01(\x08\"\x9f\x04\n\tOperation\x12&\n\x04kind\x18\x01 \x01(\x0e\x32\x18.qppda.v1.Operation.Kind\x12\x11\n\tregisters\x18\x02 \x03(\r\x12\x0f\n\x07numbers\x18\x03 \x03(\x04\x12\x0e\n\x06\x61rrays\x18\x04 \x03(\x0c\"\xb5\x03\n\x04Kind\x12\x14\n\x10KIND_UNSPECIFIED\x10\x00\x12\x11\n\rKIND_ALLOCATE\x10\x01\x12\x10\n\x0cKIND_DISCARD\x10\x02\x12\x0e\n\nKIND_SPLIT\x10\x03\x12\r\n\tKIND_JOIN\x10\x04\x12\x11\n\rKIND_HADAMARD\x10\x05\x12\n\n\x06KIND_X\x10\x06\x12\n\n\x06KIND_Z\x10\x07\x12\r\n\tKIND_SWAP\x10\x08\x12\x0f\n\x0bKIND_ROTATE\x10\t\x12\x0c\n\x08KIND_XOR\x10\n\x12\x0f\n\x0bKIND_LOOKUP\x10\x0b\x12\x13\n\x0fKIND_FLIP_PHASE\x10\x0c\x12\r\n\tKIND_FLAG\x10\r\x12\x10\n\x0cKIND_REFLECT\x10\x0e\x12\x10\n\x0cKIND_FOURIER\x10\x0f\x12\x0e\n\nKIND_SHIFT\x10\x10\x12\x10\n\x0cKIND_MEASURE\x10\x11\x12\x0c\n\x08KIND_ASK\x10\x12\x12\x12\n\x0eKIND_SWAP_TEST\x10\x13\x12\x11\n\rKIND_EXCHANGE\x10\x14\x12\x10\n\x0cKIND_OFFSETS\x10\x15\x12\x11\n\rKIND_PATTERNS\x10\x16\x12\x12\n\x0eKIND_PREDICATE\x10\x17\x12\x11\n\rKIND_FORMULAS\x10\x18\"P\n\x07Passing\x12\x11\n\tregisters\x18\x01 \x03(\r\x12$\n\x04note\x18\x02 \x01(\x0b\x32\x16.qppda.v1.AliceMessage\x12\x0c\n\x04last\x18\x03 \x01(\x08\"N\n\x07\x41rrival\x12\x0e\n\x06widths\x18\x01 \x03(\r\x12\r\n\x05lanes\x18\x02 \x01(\x0c\x12$\n\x04note\x18\x03 \x01(\x0b\x32\x16.qppda.v1.AliceMessage2:\n\x07\x43hannel\x12/\n\x07Session\x12\x0f.qppda.v1.Frame\x1a\x0f.qppda.v1.Frame(\x01\x30\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -36,22 +36,22 @@ if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_CHANNELREQUEST']._serialized_start=149
   _globals['_CHANNELREQUEST']._serialized_end=303
-  _globals['_CHANNELREPLY']._serialized_start=305
-  _globals['_CHANNELREPLY']._serialized_end=425
-  _globals['_OPEN']._serialized_start=427
-  _globals['_OPEN']._serialized_end=496
-  _globals['_JOIN']._serialized_start=498
-  _globals['_JOIN']._serialized_end=520
-  _globals['_WORK']._serialized_start=522
-  _globals['_WORK']._serialized_end=619
-  _globals['_OPERATION']._serialized_start=622
-  _globals['_OPERATION']._serialized_end=1146
-  _globals['_OPERATION_KIND']._serialized_start=728
-  _globals['_OPERATION_KIND']._serialized_end=1146
-  _globals['_PASSING']._serialized_start=1148
-  _globals['_PASSING']._serialized_end=1228
-  _globals['_ARRIVAL']._serialized_start=1230
-  _globals['_ARRIVAL']._serialized_end=1308
-  _globals['_CHANNEL']._serialized_start=1310
-  _globals['_CHANNEL']._serialized_end=1368
+  _globals['_CHANNELREPLY']._serialized_start=306
+  _globals['_CHANNELREPLY']._serialized_end=444
+  _globals['_OPEN']._serialized_start=446
+  _globals['_OPEN']._serialized_end=515
+  _globals['_JOIN']._serialized_start=517
+  _globals['_JOIN']._serialized_end=539
+  _globals['_WORK']._serialized_start=541
+  _globals['_WORK']._serialized_end=638
+  _globals['_OPERATION']._serialized_start=641
+  _globals['_OPERATION']._serialized_end=1184
+  _globals['_OPERATION_KIND']._serialized_start=747
+  _globals['_OPERATION_KIND']._serialized_end=1184
+  _globals['_PASSING']._serialized_start=1186
+  _globals['_PASSING']._serialized_end=1266
+  _globals['_ARRIVAL']._serialized_start=1268
+  _globals['_ARRIVAL']._serialized_end=1346
+  _globals['_CHANNEL']._serialized_start=1348
+  _globals['_CHANNEL']._serialized_end=1406
 # @@protoc_insertion_point(module_scope)

@@ -71,6 +71,7 @@ class ChannelReply(_message.Message):
     ARRIVAL_FIELD_NUMBER: _builtins.int
     TICKET_FIELD_NUMBER: _builtins.int
     FAILURE_FIELD_NUMBER: _builtins.int
+    FEATURES_FIELD_NUMBER: _builtins.int
     ticket: _builtins.bytes
     @_builtins.property
     def outcomes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.bytes]:
@@ -80,6 +81,10 @@ class ChannelReply(_message.Message):
     def arrival(self) -> Global___Arrival: ...
     @_builtins.property
     def failure(self) -> _session_pb2.Failure: ...
+    @_builtins.property
+    def features(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """In answer to a Hello, what it offers beyond the first release: "formulas"."""
+
     def __init__(
         self,
         *,
@@ -87,10 +92,11 @@ class ChannelReply(_message.Message):
         arrival: Global___Arrival | None = ...,
         ticket: _builtins.bytes = ...,
         failure: _session_pb2.Failure | None = ...,
+        features: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["arrival", b"arrival", "failure", b"failure"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["arrival", b"arrival", "failure", b"failure", "outcomes", b"outcomes", "ticket", b"ticket"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["arrival", b"arrival", "failure", b"failure", "features", b"features", "outcomes", b"outcomes", "ticket", b"ticket"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -245,6 +251,11 @@ class Operation(_message.Message):
         """  uint32 options [option, lane of the batch]
         ; ; int8 picks and uint8 negated [lane of the batch]
         """
+        KIND_FORMULAS: Operation._Kind.ValueType  # 24
+        """Adds to the patterns just set: a formula that a value must also meet, or null, for each.
+        A formula is [least, parts, negated]; a part is a qubit's position, or a formula.
+        ; ; one JSON list
+        """
 
     class Kind(_Kind, metaclass=_KindEnumTypeWrapper): ...
     KIND_UNSPECIFIED: Operation.Kind.ValueType  # 0
@@ -300,6 +311,11 @@ class Operation(_message.Message):
     KIND_PREDICATE: Operation.Kind.ValueType  # 23
     """  uint32 options [option, lane of the batch]
     ; ; int8 picks and uint8 negated [lane of the batch]
+    """
+    KIND_FORMULAS: Operation.Kind.ValueType  # 24
+    """Adds to the patterns just set: a formula that a value must also meet, or null, for each.
+    A formula is [least, parts, negated]; a part is a qubit's position, or a formula.
+    ; ; one JSON list
     """
 
     KIND_FIELD_NUMBER: _builtins.int

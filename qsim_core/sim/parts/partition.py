@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import lru_cache
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 
 from qsim_core.quantum import bits
 from qsim_core.quantum.bits import Indices, Words
+from qsim_core.quantum.evaluation import on_columns
 from qsim_core.quantum.predicates import Patterns
 from qsim_core.quantum.table import Table
 from qsim_core.sim.limits import check_size
@@ -104,6 +106,14 @@ def _intersect_columns(patterns: Patterns, table: Table) -> Words:
                 chunk &= columns
             else:
                 chunk[owner[literals] - start] &= columns
+
+    @lru_cache(maxsize=step * 64)
+    def column(qubit: int) -> Words:
+        return _columns(table, np.array([qubit])).ravel()
+
+    for number, formula in enumerate(patterns.formulas):
+        if formula is not None:
+            masks[number] = on_columns(formula, column, masks[number])
     return masks
 
 

@@ -87,13 +87,15 @@ def test_a_restart_serves_the_same_table(kind, tmp_path, start_alice):
 
 def test_the_correction_is_unbiased_and_knows_its_own_error(shop):
     query, trials = Conjunction((1, 2), (4,)), 400
-    names = [[shop.items[i] for i in side] for side in query]
+    names = [[shop.items[i] for i in side] for side in query[:2]]
     scores = []
     for trial in range(trials):
         served = distorted(shop, "flip", 0.05, bytes([trial % 256, trial // 256]))
 
         def counted(part, served=served):
-            return Estimate(*[served.count(*([shop.items[i] for i in side] for side in part))] * 3)
+            return Estimate(
+                *[served.count(*([shop.items[i] for i in side] for side in part[:2]))] * 3
+            )
 
         found = unflip(query, counted, shop.rows, 0.05)
         scores.append((found.mean - shop.count(*names)) / found.flip_error)
