@@ -42,7 +42,8 @@ class CountResult:
 
     def to_dict(self) -> dict[str, Any]:
         values = ((entry.name, getattr(self, entry.name)) for entry in fields(CountResult))
-        return {key: list(value) if isinstance(value, tuple) else value for key, value in values}
+        plain = {key: list(value) if isinstance(value, tuple) else value for key, value in values}
+        return {**plain, "group": dict(self.group)}
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,11 @@ class CountReport:
             "results": [result.to_dict() for result in self.results],
             "complete": self.complete,
             "unfinished": [
-                {"items": list(query.items), "without": list(query.without)}
+                {
+                    "items": list(query.items),
+                    "without": list(query.without),
+                    "where": getattr(query, "where", None),
+                }
                 for query in self.unfinished
             ],
             "cost": self.cost.to_dict(),
