@@ -1,10 +1,28 @@
 """The flags that say how to read a data file. Each is a keyword of `read_dataset`."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 
 import click
 
 from alice_server.data.options import FORMATS, ReadingOptions
+from qsim_core.errors import InputError
+
+
+def _parse_edges(
+    _: click.Context, __: click.Parameter, texts: tuple[str, ...]
+) -> dict[str, list[float]]:
+    edges: dict[str, list[float]] = {}
+    for text in texts:
+        name, _equals, numbers = text.rpartition("=")
+        if name in edges:
+            raise InputError(f"--edges names column {name!r} twice; give all its edges at once")
+        with suppress(ValueError):
+            edges[name] = [float(number) for number in numbers.split(",")]
+        if not name or name not in edges:
+            raise InputError(f"--edges is {text!r}; write COLUMN=E1,E2,..., as in age=18,40,65")
+    return edges
+
 
 _OPTIONS = (
     click.option(
@@ -52,6 +70,13 @@ _OPTIONS = (
         default=ReadingOptions.bins,
         metavar="N",
         help="How many bins a continuous column gets.",
+    ),
+    click.option(
+        "--edges",
+        multiple=True,
+        metavar="C=E1,E2,...",
+        callback=_parse_edges,
+        help="Bin a numeric column at these edges, as in age=18,40,65. Repeatable.",
     ),
     click.option("--encoding", metavar="NAME", help="The text's encoding, such as cp1251."),
     click.option(

@@ -12,7 +12,6 @@ from alice_server.data import layouts
 from alice_server.data.dataset import Dataset
 from alice_server.data.grid import Column, Frame, find_column, plural
 from alice_server.data.options import ReadingOptions
-from qsim_core.data.columns import MISSING
 from qsim_core.data.text import LONGEST_CELL, MOST_COLUMNS, clean, too_many_columns
 from qsim_core.errors import InputError
 
@@ -25,9 +24,7 @@ _NEEDS_TOKENS = re.compile(r"""[\s'"%{}]""")
 _ESCAPE = re.compile(r"\\(u[0-9a-fA-F]{4}|[0-3][0-7]{2}|[0-7]{1,2}|.)")
 _CONTROLS = dict(zip("abfnrtv", "\a\b\f\n\r\t\v", strict=True))
 _NUMERIC = ("numeric", "real", "integer")
-# Only ? is missing in ARFF. This ending, which `clean` leaves in no cell, carries a value such as
-# NA past the layouts, to which it would be missing.
-_LITERAL = "\u2060"
+_MISSING = frozenset({""})  # what ? becomes; NA and its kind are ordinary values
 
 
 class _Invalid(Exception):
@@ -54,9 +51,8 @@ class _Attribute(dict[str, int]):
         elif self.kind == "nominal" and text not in self.declared:
             if text not in ("", "?"):
                 raise _Invalid(f"{text[:60]!r} is no declared value of {self.name[:60]!r}")
-        elif text and text in MISSING:
-            text += _LITERAL
-        return self.texts.setdefault("" if text == "?" else text, len(self.texts))
+            text = ""
+        return self.texts.setdefault(text, len(self.texts))
 
     def _number(self, text: str) -> str:
         if text in ("", "?"):
@@ -79,7 +75,7 @@ class _Attribute(dict[str, int]):
         values = [texts[code] for code in np.flatnonzero(is_used).tolist()]
         local = (np.cumsum(is_used) - 1).astype(np.min_scalar_type(len(values)))
         role = "category" if self.kind == "nominal" else None
-        return Column(self.name, values, local[codes], role)
+        return Column(self.name, values, local[codes], role, missing=_MISSING)
 
 
 class _Table:
@@ -162,17 +158,8 @@ def read_arff(lines: Iterator[str], options: ReadingOptions, notes: list[str]) -
         dropped = {find_column(name, [c.name for c in columns]) for name in options.drop_columns}
         kept = (a for place, a in enumerate(table.attributes) if place not in dropped)
         binary = all(attribute.declared.keys() == {"0", "1"} for attribute in kept)
-        options = replace(options, format="onehot" if binary else "table")
-    dataset = layouts.read_frame(Frame(columns, np.asarray(numbers)), options, notes)
-    return replace(
-        dataset,
-        items=_plain(dataset.items),
-        columns={name: _plain(values) for name, values in dataset.columns.items()},
-    )
-
-
-def _plain(names: Iterable[str]) -> tuple[str, ...]:
-    return tuple(name.removesuffix(_LITERAL) for name in names)
+        options = replace(options, format="onehot" if binary and not options.edges else "table")
+    return layouts.read_frame(Frame(columns, np.asarray(numbers)), options, notes)
 
 
 def _parse(lines: Iterator[str], options: ReadingOptions) -> tuple[_Table, list[int]]:

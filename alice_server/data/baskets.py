@@ -34,9 +34,15 @@ def read_baskets(grid: Grid, skipped: Sequence[int], notes: list[str]) -> Datase
     return gather(grid.texts, len(grid), pairs(), notes)
 
 
-def gather(texts: list[str], rows: int, pairs: Iterable[Pairs], notes: list[str]) -> Dataset:
+def gather(
+    texts: list[str],
+    rows: int,
+    pairs: Iterable[Pairs],
+    notes: list[str],
+    missing: frozenset[str] = MISSING,
+) -> Dataset:
     """`pairs` come in rising blocks of rows."""
-    is_item = np.array([text not in MISSING for text in texts])
+    is_item = np.array([text not in missing for text in texts])
     is_mark = ~is_item & np.array([bool(text) for text in texts])
     parts: defaultdict[int, list[Codes]] = defaultdict(list)
     repeats = marks = 0

@@ -136,8 +136,10 @@ class Column:
     role: str | None = None
     reason: str = ""
     lists: Grid | None = None  # one row for each of this column's, empty ones included
-    place: int = 0  # among the source's columns; `select_columns` sets this and `kept`
+    place: int = 0  # among the source's columns; `select_columns` sets this and the next two
     kept: bool = False
+    edges: tuple[float, ...] = ()
+    missing: frozenset[str] = MISSING  # the values that stand for none
 
     @property
     def label(self) -> str:
@@ -146,7 +148,7 @@ class Column:
 
     @property
     def present(self) -> list[str]:
-        return [value for value in self.values if value not in MISSING]
+        return [value for value in self.values if value not in self.missing]
 
     def where(self, flags: Iterable[bool]) -> NDArray[np.bool_]:
         """Spread one flag for each value over the rows."""
@@ -158,7 +160,7 @@ class Column:
         return replace(self, values=[self.values[at] for at in used], codes=codes, lists=lists)
 
     def filled(self) -> NDArray[np.bool_]:
-        return self.where(value not in MISSING for value in self.values)
+        return self.where(value not in self.missing for value in self.values)
 
 
 @dataclass(frozen=True)

@@ -129,6 +129,8 @@ def read_typed(columns: list[Column], options: ReadingOptions, notes: list[str])
 def read_frame(frame: Frame, options: ReadingOptions, notes: list[str]) -> Dataset:
     selection = select_columns(orange.without_prefixes(frame), options, notes)
     frame = selection.frame
+    if options.edges:
+        return _read_attributes(frame, options, notes)
     if column := list_cells.find_list_column(selection, options):
         dataset = baskets.read_lists(column, notes)
         if unused := [other.name for other in frame.columns if other is not column]:
@@ -151,10 +153,11 @@ def _read_attributes(frame: Frame, options: ReadingOptions, notes: list[str]) ->
     rows = len(frame.lines)
     frame = totals.without_total_row(frame, notes)
     frame = tables.without_identifiers(_without_lists(frame, options, notes), notes)
-    if options.format in (None, "onehot"):
+    if options.format in (None, "onehot") and not options.edges:
         counts = options.format == "onehot" or len(frame.lines) < rows
         frame = totals.without_total_column(frame, counts, notes)
-    if options.format == "onehot" or (not options.format and tables.is_one_hot(frame, notes)):
+    guessing = not options.format and not options.edges
+    if options.format == "onehot" or (guessing and tables.is_one_hot(frame, notes)):
         return labelled(tables.read_one_hot(frame, notes), "onehot")
     if frame.hollow:
         notes.append(f"skipped {plural(frame.hollow, 'line')} of empty cells")

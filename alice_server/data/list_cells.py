@@ -45,6 +45,8 @@ def holds_lists(column: Column) -> bool:
         return False
     lists = [SEPARATOR.split(value) for value in values if value not in MISSING]
     parts = [part for names in lists for part in names]
+    if cells.letters(column.name) in ("items", "products") and len(parts) > len(set(parts)):
+        return len(set(map(len, lists))) > 1 or parts_wander(lists)
     if len(parts) < 1.5 * len(set(parts)):
         return False
     if len(set(map(len, lists))) > 2:

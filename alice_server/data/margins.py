@@ -8,8 +8,6 @@ import numpy as np
 from alice_server.data.grid import Grid, plural
 from qsim_core.data import cells
 
-_TOTAL = re.compile(r"(grand )?totals?:?|sum", re.IGNORECASE)
-_RULE = re.compile(r"[-=_+: ]*")
 _BRACKETED = re.compile(r"\(.*\)|\[.*\]")
 _ROWS_FOR_A_PATTERN = 5
 
@@ -19,7 +17,7 @@ def second_header(body: Grid) -> str | None:
     if len(body) < 2:
         return None
     first = body.row(0)
-    if all(map(_RULE.fullmatch, first)) and max(map(len, first)) >= 3:
+    if all(map(cells.RULE.fullmatch, first)) and max(map(len, first)) >= 3:
         return "ruled line"
     below = body.select(slice(1, None))
     if len(below) < _ROWS_FOR_A_PATTERN:
@@ -68,7 +66,7 @@ def below_header(grid: Grid, echoes: bool, notes: list[str]) -> Grid:
     if len(repeats):
         notes.append(f"skipped {plural(len(repeats), 'repeat')} of the header")
         kept[repeats] = False
-    if len(body) > 1 and _TOTAL.fullmatch(body.row(-1)[0]):
+    if len(body) > 1 and cells.TOTAL.fullmatch(body.row(-1)[0]):
         firsts = body.codes_at(0)
         if np.count_nonzero(firsts == firsts[-1]) == 1:
             notes.append(f"skipped the totals on line {body.lines[-1]}")

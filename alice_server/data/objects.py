@@ -16,9 +16,7 @@ from alice_server.data.typed import (
     Part,
     cell_text,
     empty_column,
-    excused_beside_lists,
     gather,
-    joined_name,
     places_of,
 )
 from qsim_core.data.text import Record, clean
@@ -54,11 +52,11 @@ def data_frame_columns(table: Any, options: ReadingOptions) -> list[Column]:
         if is_index and not column.role:
             column = replace(column, role="meta", reason=INDEX_REASON)
         columns.append(column)
-    return excused_beside_lists(columns, options)
+    return columns
 
 
 def _name(label: object) -> str:
-    return clean(joined_name(label) if isinstance(label, tuple) else str(label))
+    return clean(str(label))
 
 
 def _column(name: str, series: Any) -> Column:

@@ -1,12 +1,14 @@
 """The owner's choices about reading data. Light, so that the command line can import it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
+from qsim_core.data.bins import bin_names
 from qsim_core.data.text import DELIMITERS
 from qsim_core.errors import InputError
 
 FORMATS = ("baskets", "fimi", "sales", "onehot", "table", "arff")
+_MOST_BINS = 1000
 
 
 @dataclass(frozen=True)
@@ -26,12 +28,13 @@ class ReadingOptions:
     max_size: int = 512
     whole_cells: bool = False
     keep_returns: bool = False
+    edges: Mapping[str, Sequence[float]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.format not in (None, *FORMATS):
             raise InputError(f"there is no format {self.format!r}; choose {', '.join(FORMATS)}")
-        if not 2 <= self.bins <= 1000:
-            raise InputError(f"--bins is {self.bins}; give a number from 2 to 1000")
+        if not 2 <= self.bins <= _MOST_BINS:
+            raise InputError(f"--bins is {self.bins}; give a number from 2 to {_MOST_BINS}")
         if self.max_size < 1:
             raise InputError(f"--max-size is {self.max_size}; give at least 1 (MiB)")
         if self.separator is not None and (len(self.separator) != 1 or self.separator in '"\r\n'):
@@ -46,6 +49,24 @@ class ReadingOptions:
             raise InputError(
                 f"--basket-column and --item-column need sales, not --format {self.format}"
             )
+        self._check_edges()
+
+    def _check_edges(self) -> None:
+        if not isinstance(self.edges, Mapping):
+            raise InputError(f"edges is {self.edges!r}; write {{'age': [18, 40, 65]}}")
+        if self.edges and (self.names_sales_columns or self.format not in (None, "table", "arff")):
+            raise InputError("--edges bins a column of a table; leave it out for other layouts")
+        for name, edges in self.edges.items():
+            try:
+                fits = not isinstance(edges, str | bytes) and len(edges) < _MOST_BINS
+                fits = fits and bool(bin_names(edges))
+            except (TypeError, ValueError, OverflowError):
+                fits = False
+            if not fits:
+                raise InputError(
+                    f"the --edges of {name!r} are {str(edges)[:60]}; give 1 to {_MOST_BINS - 1} "
+                    "finite numbers, each above the one before"
+                )
 
     @property
     def separator(self) -> str | None:

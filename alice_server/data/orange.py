@@ -6,13 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from alice_server.data.grid import Column, Frame, Grid
+from qsim_core.data.cells import ORANGE_FLAGS, ORANGE_PREFIX, ORANGE_TYPES
 
-_TYPES = frozenset({"c", "d", "s", "continuous", "discrete", "string", "categorical", "numeric"})
-_TYPE = re.compile(rf"|{'|'.join(sorted(_TYPES))}|t|n|text|time|\S+( \S+)+")
-_FLAGS = re.compile(r"(([cmiw]|class|meta|ignore|weight|[^\s=]+=\S+)( |$))*")
+_TYPE = re.compile(rf"|{'|'.join(sorted(ORANGE_TYPES))}|t|n|text|time|\S+( \S+)+")
 _FLAG_WORDS = frozenset({"class", "meta", "ignore", "weight"})
 _SKIPPED = frozenset({"m", "i", "w", "meta", "ignore", "weight"})
-_PREFIX = re.compile(r"([cmiw]{1,2}[CDST]?|[CDST][cmiw]{0,2})#(.+)")
 _MISSING = frozenset({"~", "."})
 
 
@@ -23,18 +21,18 @@ def header_lines(grid: Grid) -> int:
     names, second = grid.row(0), grid.row(1)
     if len(grid) > 2 and len(second) <= len(names):
         third = grid.row(2)
-        flagged = all(map(_FLAGS.fullmatch, third))
+        flagged = all(map(ORANGE_FLAGS.fullmatch, third))
         if all(map(_TYPE.fullmatch, second)):
-            listed = not _TYPES.isdisjoint(second) or any(" " in kind for kind in second)
+            listed = not ORANGE_TYPES.isdisjoint(second) or any(" " in kind for kind in second)
             if flagged and listed and (_spells_flags(third) or ("m" in third and "" in third)):
                 return 3
-            typed = not _TYPES.isdisjoint(second) and not all(map(_TYPE.fullmatch, names))
+            typed = not ORANGE_TYPES.isdisjoint(second) and not all(map(_TYPE.fullmatch, names))
             blank = grid.lines[2] > grid.lines[1] + 1
             if typed and len(second) == len(names) and (flagged or blank):
                 return 3 if flagged else 2
-        if all(map(_FLAGS.fullmatch, second)) and _spells_flags(second) and not flagged:
+        if all(map(ORANGE_FLAGS.fullmatch, second)) and _spells_flags(second) and not flagged:
             return 2
-    prefixes = (match for match in map(_PREFIX.fullmatch, names) if match)
+    prefixes = (match for match in map(ORANGE_PREFIX.fullmatch, names) if match)
     return int(any(not match[1].isupper() and match[2][0] != " " for match in prefixes))
 
 
@@ -58,7 +56,7 @@ def with_roles(frame: Frame, header: list[list[str]]) -> Frame:
 
 
 def without_prefixes(frame: Frame) -> Frame:
-    prefixes = [_PREFIX.fullmatch(column.name) for column in frame.columns]
+    prefixes = [ORANGE_PREFIX.fullmatch(column.name) for column in frame.columns]
     if not any(prefixes):
         return frame
     columns = []

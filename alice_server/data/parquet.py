@@ -1,8 +1,6 @@
 """Parquet: one file, or a folder of them whose subfolders are named `column=value`."""
 
-import ast
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
 from itertools import accumulate, pairwise
 from pathlib import Path
@@ -20,9 +18,7 @@ from alice_server.data.typed import (
     INDEX_REASON,
     Part,
     empty_column,
-    excused_beside_lists,
     gather,
-    joined_name,
     library,
     places_of,
 )
@@ -87,7 +83,7 @@ def _read(columns: list[Column], options: ReadingOptions, notes: list[str]) -> D
     while len(columns) > 1 and columns[-1].role == "meta":
         name = columns.pop().name
         notes.append(f"left out column {name!r}: {INDEX_REASON}; --keep-column publishes it")
-    return layouts.read_typed(excused_beside_lists(columns, options), options, notes)
+    return layouts.read_typed(columns, options, notes)
 
 
 def _with_index_as_key(columns: list[Column], options: ReadingOptions) -> ReadingOptions:
@@ -147,8 +143,7 @@ class _File:
             for place, name in enumerate(schema.names)
             if name in stored or name.startswith("__index_level_")
         }
-        has_levels = len(pandas.get("column_indexes", ())) > 1
-        self.names = [clean(_levels_joined(n) if has_levels else n) for n in schema.names]
+        self.names = list(map(clean, schema.names))
         extra = {key: text for key, text in partition.items() if key not in self.names}
         self._partition = dict(enumerate(extra.values(), len(self.names)))
         self.names += extra
@@ -262,11 +257,3 @@ def _is_list(kind: Any) -> bool:
 def _count_leaves(kind: Any) -> int:
     """Parquet stores each plain value within a nested column as a column of its own."""
     return sum(_count_leaves(_plain(kind.field(at).type)) for at in range(kind.num_fields)) or 1
-
-
-def _levels_joined(name: str) -> str:
-    """pandas stores a name of several levels as the text of a tuple."""
-    with suppress(ValueError, SyntaxError):
-        if isinstance(levels := ast.literal_eval(name), tuple):
-            return joined_name(levels)
-    return name

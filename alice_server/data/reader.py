@@ -35,8 +35,10 @@ def read_dataset(source: str | os.PathLike[str] | Iterable[Any], **options: Any)
     """Read a file, a folder of Parquet files, a pandas DataFrame or a list of baskets.
 
     The keywords mirror the flags of `alice inspect`: format, header, basket_columns, item_column,
-    drop_columns, keep_columns, bins, encoding, delimiter, sheet and max_size. The result's `notes`
-    say what was dropped, merged or binned.
+    drop_columns, keep_columns, whole_cells, keep_returns, bins, edges, encoding, delimiter, sheet
+    and max_size. `edges` maps a numeric column to its bins' edges: `{"age": [18, 40, 65]}`.
+    The result's `notes` say what was left out, merged or binned. Data that can be read in more
+    than one way raises InputError, which names the flags that would settle it.
     """
     chosen = ReadingOptions(**options)
     notes: list[str] = []
@@ -49,6 +51,11 @@ def read_dataset(source: str | os.PathLike[str] | Iterable[Any], **options: Any)
     else:
         raise InputError(
             f"cannot read a {type(source).__name__}; give a path, a DataFrame or a list of baskets"
+        )
+    if chosen.edges and not dataset.columns:
+        raise InputError(
+            "the data was read as baskets, and --edges bins a column of a table; "
+            "give --format table, or leave out --edges"
         )
     spellings = Counter(map(_loosely, dataset.items))
     if alike := sorted((i for i in dataset.items if spellings[_loosely(i)] > 1), key=_loosely):

@@ -20,6 +20,10 @@ _QUANTITY_NAME = re.compile(
 )
 
 
+def names_quantity(name: str) -> bool:
+    return bool(_QUANTITY_NAME.fullmatch(cells.letters(name)))
+
+
 def find_columns(
     selection: Selection, options: ReadingOptions
 ) -> tuple[list[Column], Column] | None:
@@ -123,7 +127,7 @@ def read_sales(
     frame: Frame, found: list[Column], item: Column, options: ReadingOptions, notes: list[str]
 ) -> Dataset:
     others = [c for c in frame.columns if all(c is not used for used in (item, *found))]
-    amount = next((c for c in others if _QUANTITY_NAME.fullmatch(cells.letters(c.name))), None)
+    amount = next((c for c in others if names_quantity(c.name)), None)
     sold = np.ones(len(frame.lines), dtype=np.bool_)
     if amount and not options.keep_returns:
         sold = _sold(amount, notes)
@@ -147,7 +151,7 @@ def read_sales(
         lists = list_cells.split_cells(item, notes).select(sold)
         codes, rows = lists.cells()
         return baskets.gather(lists.texts, count, [(codes, owners[rows])], notes)
-    return baskets.gather(item.values, count, [(item.codes[sold], owners)], notes)
+    return baskets.gather(item.values, count, [(item.codes[sold], owners)], notes, item.missing)
 
 
 def _is_listed(item: Column, count: int, sold: NDArray[np.bool_]) -> bool:

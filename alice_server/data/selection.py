@@ -26,20 +26,34 @@ def select_columns(frame: Frame, options: ReadingOptions, notes: list[str]) -> S
     dropped, kept = dropped_and_kept(names, options, notes)
     keys = [find_column(name, names) for name in options.basket_columns]
     item = find_column(options.item_column, names) if options.item_column else None
-    if both := dropped & {*keys, item}:
+    edges = {find_column(name, names): tuple(map(float, at)) for name, at in options.edges.items()}
+    if len(edges) < len(options.edges):
+        raise InputError("--edges names one column twice; give all its edges at once")
+    if both := dropped & {*keys, item, *edges}:
         raise InputError(f"column {names[min(both)]!r} is both used and dropped; choose one")
     columns, withheld = {}, []
+    has_lists = any(column.lists is not None for column in frame.columns)
     for place, given in enumerate(frame.columns):
         if place in dropped:
             continue
-        column = replace(given, place=place, kept=place in kept)
+        column = replace(given, place=place, kept=place in kept, edges=edges.get(place, ()))
+        is_named = column.kept or place == item or place in keys
+        if column.role == "unreadable" and has_lists and not (is_named or column.edges):
+            # Where lists are the baskets, no other column is needed.
+            notes.append(f"left out column {column.label}: {column.reason}")
+            continue
         if column.role == "unreadable":
             raise InputError(
                 f"column {column.label} cannot be read: {column.reason}; "
                 f"mend it, or give --drop-column {column.label}"
             )
-        if column.kept or place == item or place in keys or not (reason := _withholding(column)):
+        if is_named or not (reason := _withholding(column)):
             columns[place] = column
+        elif column.edges:
+            raise InputError(
+                f"column {column.label} is left out, since {reason}; "
+                f"to publish its bins, give --keep-column {column.label} too"
+            )
         else:
             notes.append(left_out(column, reason))
             withheld.append(column)

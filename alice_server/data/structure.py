@@ -23,7 +23,11 @@ from qsim_core.errors import InputError
 
 _MOST_TITLE_LINES = 10
 _FEW_ROWS = 4  # below this, a pattern may be chance
-_COLUMN_WORDS = frozenset({"age", "sex", "date", "price", "class", "label", "value", "quantity"})
+_COLUMN_WORDS = frozenset(
+    {"age", "sex", "date", "price", "class", "label", "value", "quantity", "amount", "category"}
+    | {"city", "country", "gender", "height", "income", "size", "status", "weight", "year"}
+)
+_TITLE_WORD = re.compile("baskets?|data(set)?|export|groceries|orders|purchases|sales|transactions")
 _FILLERS = frozenset({"0", "0.0", "-", "--", ".", "_", "none", "nil", "empty", "false", "-1"})
 
 
@@ -188,6 +192,8 @@ class _Evidence:
         if len(self.first) < 2 or not self.could_be_header:
             return False
         width = max(map(len, (_trimmed(self.first), *self.filled)))
+        if self.names == self.first[:1] and width > 1 and not self.tabular:
+            return False  # a padded basket of one item
         keyed = width == 2 or (len(self.names) == 2 and width == len(_trimmed(self.first)))
         numbered = all(map(str.isdigit, self.names))
         if self.names_positions and keyed and not numbered and (width == 2 or not self.first[0]):
@@ -344,6 +350,13 @@ def _names_a_column(name: str) -> bool:
     return cells.names_identifier(name) or any(pattern.fullmatch(word) for pattern in patterns)
 
 
+def _is_title_word(word: str, items: Iterable[str]) -> bool:
+    """Being rare is no sign, for many a basket holds one rare item. Its meaning or capitals are."""
+    if _TITLE_WORD.fullmatch(cells.letters(word)) or word.endswith(":"):
+        return True
+    return word.istitle() and not cells.is_code(word) and all(map(str.islower, items))
+
+
 def _numbers_items(names: list[str]) -> bool:
     return sum(map(keys.names_position, names)) > 1
 
@@ -352,8 +365,7 @@ def _baskets_have_header(seen: _Evidence, grid: Grid, notes: list[str]) -> bool:
     if seen.names_positions or (seen.names_are_new and _numbers_items(seen.names)):
         return True
     if not seen.body:
-        words = [name for name in seen.names if len(name) > 1 and cells.any_number(name) is None]
-        if len(words) > 2 or any(map(_names_a_column, seen.names)):
+        if any(map(_names_a_column, seen.names)):
             raise InputError(
                 f"the only line ({listing(seen.names)}) may be a header with no rows; "
                 "add the rows, or give --no-header if it is a basket"
@@ -375,7 +387,7 @@ def _baskets_have_header(seen: _Evidence, grid: Grid, notes: list[str]) -> bool:
             "give --header or --no-header, and --format table if the lines are not baskets"
         )
     alone = len(seen.names) == 1 and np.count_nonzero(grid.codes == grid.codes[grid.starts[0]]) == 1
-    is_word = alone and not cells.is_code(seen.names[0])
+    is_word = alone and _is_title_word(seen.names[0], seen.places)
     if chance < 0.05 and (is_word or any(" " in name for name in seen.names)):
         raise InputError(
             f"the first line ({listing(seen.names)}) may be a title or a basket; "

@@ -5,6 +5,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from alice_server.data import keys
 from alice_server.data.baskets import from_members
@@ -13,7 +14,7 @@ from alice_server.data.grid import Codes, Column, Frame, listing, plural
 from alice_server.data.selection import left_out
 from qsim_core.data import cells
 from qsim_core.data.bins import bin_names
-from qsim_core.data.columns import MISSING, item_name
+from qsim_core.data.columns import item_name
 from qsim_core.errors import InputError
 
 _MOST_NUMERIC_CATEGORIES = 10
@@ -26,9 +27,11 @@ def without_identifiers(frame: Frame, notes: list[str]) -> Frame:
     chosen = []
     for column in frame.columns:
         label = column.label
+        if column.lists is not None and column.edges:
+            raise InputError(f"column {label} holds lists, not numbers; leave out its --edges")
         if column.lists is not None:
             notes.append(f"left out column {label}: it holds lists; --item-column reads them")
-        elif column.kept:
+        elif column.kept or column.edges:
             name = column.name or f"c{column.place + 1}"
             chosen.append(replace(column, name=name, role="category"))
         elif reason := reason_to_leave_out(column):
@@ -161,7 +164,7 @@ def read_one_hot(frame: Frame, notes: list[str]) -> Dataset:
     for column in frame.columns:
         flags = []
         for value in column.values:
-            amount = cells.MARKS.get(value.casefold(), cells.quantity(value))
+            amount = cells.amount(value)
             if amount is None and value == column.name:
                 amount = 1.0
             if amount is None:
@@ -216,11 +219,18 @@ def _categories(
     frame: Frame, column: Column, bins: int, notes: list[str]
 ) -> tuple[list[str], list[str]]:
     """The label of each value, and the labels in an order that owes nothing to the rows'."""
-    labels = ["" if value in MISSING else value for value in column.values]
+    labels = ["" if value in column.missing else value for value in column.values]
     numbers = cells.numbers(labels)
     distinct = {number for number in numbers if number is not None}
     words = [text for text, number in zip(labels, numbers, strict=True) if text and number is None]
     continuous = len(distinct) > max(_MOST_NUMERIC_CATEGORIES, bins)
+    if column.edges and words:
+        raise InputError(
+            f"line {frame.line_of(column, words[0])} has {words[0]!r} under {column.name!r}, "
+            "which is no number; mend it, or leave out that column's --edges"
+        )
+    if column.edges:
+        return _binned(column, numbers, bins, notes)
     if column.role == "category":
         pass
     elif continuous and not words:
@@ -240,14 +250,18 @@ def _spelled(text: str, number: float | None) -> str:
     return text if number is None or text.isdigit() else repr(number + 0.0).removesuffix(".0")
 
 
+def _even_edges(numbers: NDArray[np.float64], bins: int) -> tuple[float, ...]:
+    known = np.sort(numbers)
+    edges = np.unique(known[np.arange(1, bins) * len(known) // bins])
+    # An edge at the least value would leave the first bin empty.
+    return tuple(np.unique(np.maximum(edges, known[known > known[0]][0])).tolist())
+
+
 def _binned(
     column: Column, numbers: list[float | None], bins: int, notes: list[str]
 ) -> tuple[list[str], list[str]]:
     values = np.array(numbers, dtype=np.float64)
-    known = np.sort(values[column.codes][column.filled()])
-    edges = np.unique(known[np.arange(1, bins) * len(known) // bins])
-    # An edge at the least value would leave the first bin empty.
-    edges = np.unique(np.maximum(edges, known[known > known[0]][0]))
+    edges = column.edges or _even_edges(values[column.codes][column.filled()], bins)
     names = bin_names(edges)
     notes.append(f"binned column {column.name!r}: {'; '.join(names)}")
     if all(cells.number(value, decimal_comma=True) is not None for value in column.present):

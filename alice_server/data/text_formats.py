@@ -46,7 +46,7 @@ def read_text(file: IO[bytes], suffix: str, options: ReadingOptions, notes: list
             map(str.strip, lines) if delimiter == " " else lines, delimiter
         )
         if suffix == ".basket" and not options.format:
-            records = ((line, list(map(_without_quantity, row))) for line, row in records)
+            records = ((line, list(map(cells.without_quantity, row))) for line, row in records)
             options = replace(options, format="baskets", header=bool(options.header))
         dataset = layouts.read_grid(Grid.from_records(records, notes), options, notes)
         origin["delimiter"] = _DELIMITER_NAMES.get(delimiter, delimiter)
@@ -87,12 +87,3 @@ def _refuse_spaced_words(lines: list[str]) -> None:
             "spaces may separate the items or belong to their names; "
             "give --delimiter space, or --delimiter comma for one item a line"
         )
-
-
-def _without_quantity(cell: str) -> str:
-    """Orange writes `tea=2` for two of an item."""
-    name, equals, amount = cell.rpartition("=")
-    quantity = cells.number(amount.strip())
-    if not equals or quantity is None:
-        return cell
-    return name if quantity > 0 else ""

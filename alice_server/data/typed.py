@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import replace
 from decimal import Decimal
 from importlib import import_module
 from itertools import pairwise
@@ -13,7 +12,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from alice_server.data.grid import Column, Grid, Vocabulary, find_column
-from alice_server.data.options import ReadingOptions
 from qsim_core.errors import InputError
 
 INDEX_REASON = "it is pandas' index"
@@ -49,11 +47,6 @@ def cell_text(value: object) -> str:
     return "" if value is None else str(value)
 
 
-def joined_name(levels: Iterable[object]) -> str:
-    """One name for a column of pandas that has several levels of names."""
-    return " ".join(filter(None, map(cell_text, levels)))
-
-
 @contextmanager
 def library(module: str, extra: str) -> Iterator[Any]:
     try:
@@ -81,19 +74,6 @@ def places_of(wanted: Iterable[str], names: Sequence[str]) -> set[int]:
 def empty_column(name: str, rows: int, role: str | None = None, reason: str = "") -> Column:
     """Holds the place of a column that is not decoded."""
     return Column(name, [""], np.zeros(rows, dtype=np.uint8), role, reason)
-
-
-def excused_beside_lists(columns: list[Column], options: ReadingOptions) -> list[Column]:
-    """Where lists are the baskets no other column is needed, so none has to be readable."""
-    if all(column.lists is None for column in columns):
-        return columns
-    item = [options.item_column] if options.item_column else []
-    asked = (*options.keep_columns, *options.basket_columns, *item)
-    needed = places_of(asked, [column.name for column in columns])
-    return [
-        replace(column, role="meta") if column.role == "unreadable" and at not in needed else column
-        for at, column in enumerate(columns)
-    ]
 
 
 def gather(name: str, parts: Sequence[Part]) -> Column:

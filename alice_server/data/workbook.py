@@ -7,7 +7,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from alice_server.data import layouts
+from alice_server.data import keys, layouts, sales
 from alice_server.data.dataset import Dataset
 from alice_server.data.grid import EMPTY, Codes, Grid, listing, plural
 from alice_server.data.options import ReadingOptions
@@ -16,8 +16,6 @@ from qsim_core.data import cells
 from qsim_core.errors import InputError
 
 _NEVER_CALCULATED = re.compile(rb'fullCalcOnLoad="(1|true)"')
-_TOTAL = re.compile(r"(grand )?totals?:?|sum", re.IGNORECASE)
-_QUANTITY = re.compile(r"quantit|qty|units", re.IGNORECASE)
 _ROWS_FOR_TITLES = 30
 
 
@@ -53,10 +51,15 @@ def read_workbook(file: IO[bytes], options: ReadingOptions, notes: list[str]) ->
         raise InputError("every column is hidden; name one with --keep-column")
     shown = [at for at in range(len(places)) if at not in hidden]
     is_alone = len(shown) == 1 and not (options.keep_columns or options.names_sales_columns)
-    codes = codes[:, shown[0] if is_alone else 0 : shown[-1] + 1]
+    span = slice(shown[0] if is_alone else 0, shown[-1] + 1)
+
+    def read(without: list[int], notes: list[str]) -> Dataset:
+        left = codes.copy() if without else codes
+        left[:, without] = EMPTY
+        return layouts.read_grid(_grid_of(left[:, span], grid), options, notes)
 
     # Titles and totals are skipped, so what they hold does no harm.
-    has_totals = len(codes) > top + 2 and _TOTAL.fullmatch(grid.texts[codes[-1, 0]])
+    has_totals = len(codes) > top + 2 and cells.TOTAL.fullmatch(grid.texts[codes[-1, span.start]])
     lines = range(grid.lines[top], grid.lines[-1] + (0 if has_totals else 1))
     watched = {place: at for at, place in enumerate(places) if at not in hidden | dropped}
     faults: dict[int, InputError] = {}
@@ -72,28 +75,34 @@ def read_workbook(file: IO[bytes], options: ReadingOptions, notes: list[str]) ->
                 f"or give --drop-column {at + 1}"
             )
     try:
-        dataset = layouts.read_grid(_grid_of(codes, grid), options, notes)
+        dataset = read([], notes)
     except InputError as error:
         # Such a cell may be the cause. One that a sales log would use is the likelier.
         likeliest = max(faults, key=lambda at: _has_sales_name(names[at]), default=None)
         raise (error if likeliest is None else faults[likeliest]) from None
-    for at, fault in faults.items():
-        if dataset.origin["layout"] != "sales" or _is_used(names[at], at, notes):
-            raise fault
+
+    def are_unused(columns: list[int]) -> bool:
+        """Whether the rest gives the same data. A faulty quantity might hide a return."""
+        is_sales = dataset.origin["layout"] == "sales" and not options.keep_returns
+        if is_sales and any(sales.names_quantity(names[at]) for at in columns):
+            return False
+        try:
+            return bool(np.delete(codes, columns, 1).any()) and _same(dataset, read(columns, []))
+        except InputError:
+            return False
+
+    if faults and not are_unused(list(faults)):
+        raise faults[next((at for at in faults if not are_unused([at])), min(faults))]
     return replace(dataset, origin={**dataset.origin, "sheet": chosen.title})
 
 
 def _has_sales_name(name: str) -> bool:
-    word = cells.letters(name)
-    is_key_or_item = cells.BASKET_NAME.fullmatch(word) or cells.ITEM_NAME.fullmatch(word)
-    return bool(is_key_or_item or _QUANTITY.search(name))
+    return keys.names_basket(name) or keys.names_item(name) or sales.names_quantity(name)
 
 
-def _is_used(name: str, place: int, notes: list[str]) -> bool:
-    """A sales log is read from its quantities and the columns that it was grouped by."""
-    grouping = [note for note in notes if note.startswith("grouped ")]
-    labels = (repr(name[:60]), repr(name), repr(f"c{place + 1}"))
-    return bool(_QUANTITY.search(name)) or any(n in note for note in grouping for n in labels)
+def _same(one: Dataset, other: Dataset) -> bool:
+    alike = (one.rows, one.items) == (other.rows, other.items)
+    return alike and all(map(np.array_equal, one.members, other.members))
 
 
 def _check_archive(file: IO[bytes], options: ReadingOptions) -> bool:

@@ -15,9 +15,11 @@ _CODE = re.compile(r"[^\W\d]{0,12}[-_# ]?[0-9][-0-9]*")
 TRUTHS = {"true": 1.0, "false": 0.0, "wahr": 1.0, "falsch": 0.0, "vrai": 1.0, "faux": 0.0}
 MARKS = {"t": 1.0, "x": 1.0, "y": 1.0, "yes": 1.0, "f": 0.0, "n": 0.0, "no": 0.0}
 
-ORANGE_PREFIX = re.compile(r"([cmi][CDST]?|[CDST])#(.+)")
-ORANGE_TYPES = frozenset({"c", "d", "s", "continuous", "discrete", "string"})
-ORANGE_FLAGS = re.compile(r"(([cmiw]|class|meta|ignore|weight|\S+=\S+)( |$))*")
+ORANGE_PREFIX = re.compile(r"([cmiw]{1,2}[CDST]?|[CDST][cmiw]{0,2})#(.+)")
+ORANGE_TYPES = frozenset(
+    {"c", "d", "s", "continuous", "discrete", "string", "categorical", "numeric"}
+)
+ORANGE_FLAGS = re.compile(r"(([cmiw]|class|meta|ignore|weight|[^\s=]+=\S+)( |$))*")
 TOTAL = re.compile(r"(grand )?totals?:?|sum", re.IGNORECASE)
 RULE = re.compile(r"[-=_+: ]*")
 

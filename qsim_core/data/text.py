@@ -201,6 +201,8 @@ def find_delimiter(head: list[str]) -> str | None:
         counts = Counter(filter(None, (line.count(delimiter) for line in lines)))
         if delimiter == "\t" and not any("\t" in line.strip() for line in lines):
             return 0
+        if delimiter == "," and all(line.count(",") == line.count(", ") for line in lines):
+            return counts.total() * 0.6  # as in prose, so it may well be part of a name
         is_even = len(counts) == 1 and counts.total() == len(lines)
         return counts.total() + is_even / 2
 
@@ -213,9 +215,14 @@ def split_records(lines: Iterable[str], delimiter: str) -> Iterator[Record]:
     start, size, delimiters = 1, 0, 0
     long_record = ExitStack()
 
-    def measured() -> Iterator[str]:
+    # A strict reader finds unclosed quotes, but would refuse a space after a closing one.
+    spaced = re.compile(rf'((?:"[^"]*")+)(?: +(?={re.escape(delimiter)}|$))?')
+    lines = iter(lines)
+    first = ["\n" if _DECLARED.fullmatch(line) else line for line in islice(lines, 1)]
+
+    def prepared() -> Iterator[str]:
         nonlocal size, delimiters
-        for line in lines:
+        for line in chain(first, lines):
             size += len(line)
             if size > _USUAL_CELL:
                 if size - len(line) <= _USUAL_CELL:
@@ -226,18 +233,19 @@ def split_records(lines: Iterable[str], delimiter: str) -> Iterator[Record]:
                     delimiters += _count_outside_quotes(line, delimiter, size > len(line))
                 if delimiters >= MOST_COLUMNS:
                     raise too_many_columns(start)
+            if '"' in line and '" ' in line and delimiter != " ":  # one character is found faster
+                line = spaced.sub(r"\1", line)
             yield line
 
-    reader = csv.reader(
-        _tidy_quotes(measured(), delimiter), delimiter=delimiter, skipinitialspace=True, strict=True
-    )
+    reader = csv.reader(prepared(), delimiter=delimiter, skipinitialspace=True, strict=True)
     with long_record:
         try:
             for cells in reader:
                 if size > _USUAL_CELL:
                     long_record.close()
+                    delimiters = 0
                 yield start, cells
-                start, size, delimiters = reader.line_num + 1, 0, 0
+                start, size = reader.line_num + 1, 0
         except csv.Error as error:
             if "field limit" not in str(error):
                 raise InputError(
@@ -263,13 +271,3 @@ def _longer_cells() -> Iterator[None]:
 def _count_outside_quotes(line: str, delimiter: str, starts_inside: bool) -> int:
     parts = line.split('"', 2 * MOST_COLUMNS + 2)
     return "".join(parts[starts_inside::2]).count(delimiter)
-
-
-def _tidy_quotes(lines: Iterable[str], delimiter: str) -> Iterator[str]:
-    """A strict reader finds unclosed quotes, but would refuse a space after a closing one."""
-    spaced = re.compile(rf'((?:"[^"]*")+)(?: +(?={re.escape(delimiter)}|$))?')
-    for number, line in enumerate(lines):
-        if number == 0 and _DECLARED.fullmatch(line):
-            yield "\n"
-        else:
-            yield spaced.sub(r"\1", line) if '" ' in line and delimiter != " " else line

@@ -175,8 +175,17 @@ def test_a_bad_cell_among_quantities_is_named(load):
 
 def test_a_header_alone_is_asked_about(load):
     with pytest.raises(InputError, match=r"header with no rows.*--no-header"):
-        load("outlook,wind,play\n")
-    assert load("outlook,wind,play\n", header=False).rows == 1
+        load("city,wind,play\n")
+    assert load("city,wind,play\n", header=False).rows == 1
+
+
+def test_an_only_line_of_goods_is_a_basket(load):
+    assert summary(load("tea,jam,oats\n")) == (1, {"tea": 1, "jam": 1, "oats": 1})
+
+
+def test_a_first_basket_of_one_rare_item_is_no_title(load):
+    rows, counts = summary(load(lines(lambda n, b: ",".join(b), "saffron\n")))
+    assert (rows, counts) == (25, {**SHOP[1], "saffron": 1})
 
 
 def table(last):

@@ -151,7 +151,8 @@ def test_names_that_repeat_or_have_levels(stored):
             read_dataset(source, drop_columns=["town"])
     frame.columns = pandas.MultiIndex.from_tuples([("town", ""), ("size", ""), ("a", "ill")])
     for source in (frame, stored(frame)):
-        assert items(source, drop_columns=["a ill"]) == ITEMS
+        dataset = read_dataset(source, drop_columns=["('a', 'ill')"])
+        assert list(dataset.columns) == ["('town', '')", "('size', '')"]
 
 
 def test_a_partitioned_folder(tmp_path):
