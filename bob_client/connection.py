@@ -6,13 +6,14 @@ import logging
 import os
 from collections.abc import Callable, Iterable
 from functools import partial
-from typing import Any, Self
+from typing import Any, Self, overload
 
 from numpy.random import SeedSequence
 
 from bob_client.attacks.attack import Attack
 from bob_client.attacks.job import AttackResult, attack_alice
 from bob_client.counting.job import count_queries
+from bob_client.formulas.resolver import Resolver
 from bob_client.info import Info, perturbation_caveat
 from bob_client.mining.findings import Request
 from bob_client.mining.job import check_constraints, least_count, run_mining
@@ -135,30 +136,65 @@ class Connection:
         """What Alice publishes: her table's shape, its item names and her limits."""
         return self._sampler.session.refresh()
 
+    @overload
     def count(
         self,
-        items: str | Iterable[str],
+        items: str | Iterable[str] = ...,
+        without: str | Iterable[str] = ...,
+        *,
+        where: str | None = ...,
+        by: None = ...,
+        precision: int | None = ...,
+        runs: int = ...,
+        noise: int = ...,
+        resume: str | os.PathLike[str] | None = ...,
+    ) -> SingleCount: ...
+
+    @overload
+    def count(
+        self,
+        items: str | Iterable[str] = ...,
+        without: str | Iterable[str] = ...,
+        *,
+        where: str | None = ...,
+        by: str | Iterable[str],
+        precision: int | None = ...,
+        runs: int = ...,
+        noise: int = ...,
+        resume: str | os.PathLike[str] | None = ...,
+    ) -> CountReport: ...
+
+    def count(
+        self,
+        items: str | Iterable[str] = (),
         without: str | Iterable[str] = (),
         *,
+        where: str | None = None,
+        by: str | Iterable[str] | None = None,
         precision: int | None = None,
         runs: int = DEFAULT_RUNS,
         noise: int = DEFAULT_NOISE,
         resume: str | os.PathLike[str] | None = None,
-    ) -> SingleCount:
-        """Estimate how many rows hold all of `items` and none of `without`.
+    ) -> SingleCount | CountReport:
+        """Estimate how many rows hold all of `items` and none of `without`, and meet `where`.
 
+        With `by`, one column or two, it returns a report with a count for each group.
         `precision` is the number of control qubits read out: 8, or less if Alice's limit needs
         it. Each of the `runs` gives two samples. `noise` adds 0, 1 or 2 confusing qubits.
         """
+        query = Query(items, without, where=where)
         report = self.count_many(
-            [Query(items, without)], precision=precision, runs=runs, noise=noise, resume=resume
+            [query], by=by, precision=precision, runs=runs, noise=noise, resume=resume
         )
+        if by is not None:
+            return report
         return SingleCount(**vars(report.results[0]), cost=report.cost)
 
     def count_many(
         self,
         queries: Iterable[Query | str | Iterable[str]],
         *,
+        by: str | Iterable[str] | None = None,
         precision: int | None = None,
         runs: int = DEFAULT_RUNS,
         noise: int = DEFAULT_NOISE,
@@ -173,6 +209,11 @@ class Connection:
         if isinstance(queries, str) or not isinstance(queries, Iterable):
             raise InputError("count_many takes a list of queries; use count for a single one")
         asked = [query if isinstance(query, Query) else Query(query) for query in queries]
+        if by is not None:
+            columns = list(by) if isinstance(by, Iterable) and not isinstance(by, str) else [by]
+            if not all(isinstance(column, str) for column in columns):
+                raise InputError(f"by takes the name of a column, or a list of two, not {by!r}")
+            asked = Resolver(self._sampler.info, self._catalogue).grouped(asked, columns)
         self._note_perturbation()
         return count_queries(
             self._sampler,
@@ -297,21 +338,23 @@ class Connection:
 
     def search(
         self,
-        items: str | Iterable[str],
+        items: str | Iterable[str] = (),
         without: str | Iterable[str] = (),
         *,
+        where: str | None = None,
         method: str = "grover",
         doubt: float = DEFAULT_SEARCH_DOUBT,
         progress: Progress | None = None,
     ) -> SearchResult:
-        """Find out whether any row holds all of `items` and none of `without`.
+        """Find out whether any row holds all of `items` and none of `without`, and meets `where`.
 
         `method` is "grover" or "walk". `doubt` is the accepted chance of missing a match.
         `progress` is called with the share of the job done since its last call.
         """
-        query = self._catalogue.spell(Query(items, without))
+        query = self._catalogue.spell(Query(items, without, where=where))
+        (resolved,) = Resolver(self._sampler.info, self._catalogue).resolve_all([query])
         self._note_perturbation()
-        return search(self._sampler, query, self._catalogue.resolve(query), method, doubt, progress)
+        return search(self._sampler, query, resolved, method, doubt, progress)
 
     def attack(
         self, attack: str | type[Attack], *, runs: int = 1, precision: int | None = None

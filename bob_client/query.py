@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import difflib
 import unicodedata
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -18,12 +18,28 @@ _LONGEST_COMPARED = 100  # difflib is quadratic in a name's length
 
 @dataclass(frozen=True, init=False)
 class Query:
-    """The rows that hold all of `items` and none of `without`. A lone string is one item."""
+    """The rows that hold all of `items` and none of `without`, and meet the formula `where`.
+
+    A lone string is one item. `group` is the cell of a table that `by` made: a value by column.
+    """
 
     items: tuple[str, ...]
     without: tuple[str, ...]
+    where: str | None
+    group: Mapping[str, str] = field(hash=False)
 
-    def __init__(self, items: str | Iterable[str], without: str | Iterable[str] = ()) -> None:
+    def __init__(
+        self,
+        items: str | Iterable[str] = (),
+        without: str | Iterable[str] = (),
+        *,
+        where: str | None = None,
+        group: Mapping[str, str] | None = None,
+    ) -> None:
+        if not isinstance(where, str | None):
+            raise InputError(f"where is a formula in one string, not {where!r}")
+        object.__setattr__(self, "where", where)
+        object.__setattr__(self, "group", dict(group or {}))
         object.__setattr__(self, "items", _names(items))
         object.__setattr__(self, "without", _names(without))
 
@@ -50,6 +66,7 @@ class Catalogue:
         self._indices = {name: index for index, name in enumerate(items)}
 
     def resolve(self, query: Query) -> Conjunction:
+        """Its `items` and `without` alone. A `Resolver` adds the rest."""
         present = {self.index(name) for name in query.items}
         absent = {self.index(name) for name in query.without}
         if both := present & absent:
@@ -64,22 +81,31 @@ class Catalogue:
         return Query(
             [self._items[self.index(name)] for name in query.items],
             [self._items[self.index(name)] for name in query.without],
+            where=query.where,
+            group=query.group,
         )
 
-    def index(self, name: str) -> int:
+    def find(self, name: str) -> int | None:
         """Find an item, despite letter case or spacing if only one name fits."""
         if name in self._indices:
             return self._indices[name]
         alike = self._by_folded_name.get(_fold(name), [])
-        if len(alike) == 1:
-            return alike[0]
-        nearest = (alike or self._nearest(_fold(name)))[:_SUGGESTIONS]
-        hint = " or ".join(repr(self._items[index]) for index in nearest)
+        return alike[0] if len(alike) == 1 else None
+
+    def index(self, name: str) -> int:
+        """Like `find`, but an unknown name is refused."""
+        if (index := self.find(name)) is not None:
+            return index
         command = "bob info --items" if self._kind == "item" else "bob info"
         raise InputError(
             f"Alice has no {self._kind} {name[:_LONGEST_COMPARED]!r}; "
-            + (f"did you mean {hint}?" if hint else f"`{command}` lists her {self._kind}s")
+            + (self.suggestion(name) or f"`{command}` lists her {self._kind}s")
         )
+
+    def suggestion(self, name: str) -> str | None:
+        nearest = self._by_folded_name.get(_fold(name)) or self._nearest(_fold(name))
+        hint = " or ".join(repr(self._items[index]) for index in nearest[:_SUGGESTIONS])
+        return f"did you mean {hint}?" if hint else None
 
     @cached_property
     def _by_folded_name(self) -> dict[str, list[int]]:

@@ -4,6 +4,7 @@ from typing import BinaryIO
 
 import click
 
+from bob_client.cli.count_output import show_counts
 from bob_client.cli.long_job import resume_option, run_long_job
 from bob_client.cli.options import (
     Server,
@@ -12,10 +13,9 @@ from bob_client.cli.options import (
     noise_option,
     traps_option,
 )
-from bob_client.cli.output import print_cost, print_json, print_table, progress_bar
-from bob_client.cli.query_file import read_itemsets
-from bob_client.query import Query
-from bob_client.results import CountReport, CountResult
+from bob_client.cli.output import progress_bar
+from bob_client.cli.query_file import joined_formula, naming_line, read_formulas, read_itemsets
+from bob_client.query import Catalogue, Query
 from bob_client.settings import DEFAULT_PRECISION, DEFAULT_RUNS
 
 
@@ -26,6 +26,24 @@ from bob_client.settings import DEFAULT_PRECISION, DEFAULT_RUNS
     multiple=True,
     metavar="ITEM",
     help="Count only rows that lack this item. Repeatable; applies to every query.",
+)
+@click.option(
+    "--where",
+    multiple=True,
+    metavar="FORMULA",
+    help="Count only rows that meet this formula. Repeatable; applies to every query.",
+)
+@click.option(
+    "--where-file",
+    type=click.File("rb"),
+    metavar="FILE",
+    help="Count many formulas: one a line. - reads standard input.",
+)
+@click.option(
+    "--by",
+    multiple=True,
+    metavar="COLUMN",
+    help="Count for each value of this column, or with and without this item. Once or twice.",
 )
 @click.option(
     "--queries",
@@ -54,9 +72,13 @@ from bob_client.settings import DEFAULT_PRECISION, DEFAULT_RUNS
 @traps_option
 @job_server_options
 @json_option
+@click.option("--csv", "csv_path", metavar="FILE", help="Write the counts as CSV. - prints it.")
 def count(
     items: tuple[str, ...],
     without: tuple[str, ...],
+    where: tuple[str, ...],
+    where_file: BinaryIO | None,
+    by: tuple[str, ...],
     query_file: BinaryIO | None,
     precision: int | None,
     runs: int,
@@ -65,21 +87,48 @@ def count(
     traps: float,
     server: Server,
     as_json: bool,
+    csv_path: str | None,
 ) -> None:
-    """Estimate how many rows hold every ITEM.
+    """Estimate how many rows hold every ITEM and meet --where.
 
     \b
-    Example:
+    Examples:
       bob count "whole milk" yogurt --without butter
+      bob count --where '("whole milk" or yogurt) and not soda'
+      bob count --where 'age >= 38 and pclass in (1, 2) and sex != male'
+      bob count --where 'at least 2 of (bread, butter, jam)'
+      bob count --where 'survived = 1' --by sex --by pclass
+
+    A missing value meets no comparison, != included. `not` is the plain complement, so
+    `not sex = male` does count the rows that have no sex.
     """
+    from bob_client.cli.mine_output import check_destinations
+    from bob_client.formulas.resolver import Resolver
+
     if query_file and items:
         raise click.UsageError("Give either items or --queries, not both.")
-    if not (query_file or items or without):
-        raise click.UsageError("Name at least one item, or give --queries FILE.")
+    if query_file and where_file:
+        raise click.UsageError("Give either --queries or --where-file, not both.")
+    if not (query_file or items or without or where or where_file or by):
+        raise click.UsageError("Name at least one item, or give --where FORMULA or --queries FILE.")
+    formula = joined_formula(where)
+    lines = read_formulas(where_file, where) if where_file else {}
     itemsets = read_itemsets(query_file) if query_file else [list(items)]
-    queries = [Query(itemset, without) for itemset in itemsets]
+    queries = [
+        Query(itemset, without, where=each)
+        for itemset in itemsets
+        for each in lines.values() or [formula]
+    ]
+    check_destinations(as_json, csv_path, None, resume)
     with server.connect(traps) as alice:
-        rows = alice.info().rows
+        info = alice.info()
+        resolver = Resolver(info, Catalogue(info.items))
+        if where_file:
+            resolver.resolve(Query(where=formula))  # Its mistakes belong to no line.
+            for number, each in lines.items():
+                with naming_line(where_file, number):
+                    resolver.resolve(Query(where=each))
+        queries = resolver.grouped(queries, by) if by else queries
         run_long_job(
             alice,
             lambda progress: alice.count_many(
@@ -90,30 +139,7 @@ def count(
                 resume=resume,
                 progress=progress,
             ),
-            lambda report: print_json(report.to_dict()) if as_json else _print_report(report, rows),
+            lambda report: show_counts(report, info.rows, as_json, csv_path),
             resume,
             progress_bar("Counting", runs * len(queries)),
         )
-
-
-def _print_report(report: CountReport, rows: int) -> None:
-    # Enough decimals that a single row does not show as 0%.
-    decimals = max(2, len(str(rows)) - 2)
-    if report.results:
-        print_table(
-            ["count", "95% interval", "support", "95% interval", "query"],
-            [_cells(result, decimals) for result in report.results],
-        )
-    if left := len(report.unfinished):
-        print(f"INCOMPLETE: no answer yet to {left:,} of {left + len(report.results):,} queries.")
-    print_cost(report.cost)
-
-
-def _cells(result: CountResult, decimals: int) -> list[str]:
-    return [
-        f"{result.count:,}",
-        f"{result.count_low:,} to {result.count_high:,}",
-        f"{result.support:.{decimals}%}",
-        f"{result.low:.{decimals}%} to {result.high:.{decimals}%}",
-        ", ".join([*result.items, *(f"not {name}" for name in result.without)]),
-    ]

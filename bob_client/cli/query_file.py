@@ -1,6 +1,8 @@
-"""The CSV files that `bob` reads: `--queries`, and the rows to label."""
+"""What `bob` reads: `--queries`, `--where`, `--where-file`, and the rows to label."""
 
 import io
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import BinaryIO
 
 from qsim_core.data.text import (
@@ -26,6 +28,37 @@ def read_itemsets(file: BinaryIO) -> list[list[str]]:
     if not any(lines):
         raise InputError(f"{file.name} holds no query; write one itemset a line, with commas")
     return [line for line in lines if line]
+
+
+def joined_formula(formulas: Sequence[str]) -> str | None:
+    """All of them at once. The syntax of each is checked, which needs no Alice."""
+    if not formulas:
+        return None
+    from bob_client.formulas.syntax import parse
+
+    for formula in formulas:
+        parse(formula)
+    return formulas[0] if len(formulas) == 1 else " and ".join(f"({each})" for each in formulas)
+
+
+def read_formulas(file: BinaryIO, shared: Sequence[str]) -> dict[int, str | None]:
+    """Each line's formula, joined with the `shared` ones, by line number."""
+    formulas = {}
+    for number, line in enumerate(read_lines(file), 1):
+        if line.strip() and not line.lstrip().startswith("#"):
+            with naming_line(file, number):
+                formulas[number] = joined_formula([line.strip(), *shared])
+    if not formulas:
+        raise InputError(f"{file.name} holds no formula; write one a line")
+    return formulas
+
+
+@contextmanager
+def naming_line(file: BinaryIO, number: int) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{file.name}, line {number}: {error}") from None
 
 
 def read_lines(file: BinaryIO) -> list[str]:

@@ -4,6 +4,7 @@ import click
 
 from bob_client.cli.options import Server, json_option, server_options
 from bob_client.cli.output import print_cost, print_json, progress_bar
+from bob_client.cli.query_file import joined_formula
 from bob_client.settings import DEFAULT_SEARCH_DOUBT
 from qsim_core.output.console import note
 
@@ -12,6 +13,12 @@ from qsim_core.output.console import note
 @click.argument("items", nargs=-1, metavar="[ITEM]...")
 @click.option(
     "--without", multiple=True, metavar="ITEM", help="The row must lack this. Repeatable."
+)
+@click.option(
+    "--where",
+    multiple=True,
+    metavar="FORMULA",
+    help="The row must meet this, such as 'tea or coffee'. Repeatable.",
 )
 @click.option(
     "--method",
@@ -33,16 +40,20 @@ from qsim_core.output.console import note
 def search(
     items: tuple[str, ...],
     without: tuple[str, ...],
+    where: tuple[str, ...],
     method: str,
     doubt: float,
     server: Server,
     as_json: bool,
 ) -> None:
-    """Find out whether any row holds every ITEM."""
-    if not (items or without):
-        raise click.UsageError("Name at least one item.")
+    """Find out whether any row holds every ITEM and meets --where."""
+    if not (items or without or where):
+        raise click.UsageError("Name at least one item, or give --where FORMULA.")
+    formula = joined_formula(where)
     with server.connect() as alice, progress_bar("Searching", 1) as advance:
-        result = alice.search(items, without, method=method, doubt=doubt, progress=advance)
+        result = alice.search(
+            items, without, where=formula, method=method, doubt=doubt, progress=advance
+        )
         limit = alice.info().max_precision
     if not result.firm:
         note(f"Alice's limit of {limit} control qubits prevents a firm no; ask her to raise it.")

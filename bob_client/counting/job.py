@@ -15,6 +15,7 @@ from bob_client.estimation.flips import (
 )
 from bob_client.estimation.posterior import Estimate
 from bob_client.estimation.samples import Samples
+from bob_client.formulas.resolver import Resolver
 from bob_client.network.session import Progress
 from bob_client.network.traffic import CostMeter
 from bob_client.query import Catalogue, Conjunction, Query
@@ -41,7 +42,7 @@ def count_queries(
     runs = whole_number("runs", runs, 1)
     noise = whole_number("noise", noise, 0, MAX_NOISE)
     rate = flip_rate(info)
-    asked = [catalogue.resolve(query) for query in queries]
+    asked = Resolver(info, catalogue).resolve_all(queries)
     if rate and not all(map(can_correct, asked)):
         logging.getLogger("bob_client").warning(
             "A formula over more than %d items is not corrected for flips: "
@@ -111,6 +112,8 @@ def _result(query: Query, samples: Samples, estimate: Estimate, rows: int) -> Co
     return CountResult(
         items=query.items,
         without=query.without,
+        where=query.where,
+        group=query.group,
         support=count / rows,
         count=count,
         low=low / rows,

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,7 @@ _WIDEST_WALK = 17
 
 @dataclass(frozen=True)
 class SearchResult:
-    """Whether some row holds all of `items` and none of `without`."""
+    """Whether some row holds all of `items` and none of `without`, and meets `where`."""
 
     items: tuple[str, ...]
     without: tuple[str, ...]
@@ -41,6 +42,7 @@ class SearchResult:
     method: str
     """The method whose runs gave the answer."""
     cost: Cost
+    where: str | None = field(default=None, kw_only=True)
 
     def to_dict(self) -> dict[str, Any]:
         lists = {"items": list(self.items), "without": list(self.without)}
@@ -94,14 +96,13 @@ def search(
         stages.insert(0, _walk_stage(info.address_qubits, info.max_precision))
     if stages[0][1] > _QUICK_PRECISION:
         stages.insert(0, (method, _QUICK_PRECISION, min(_QUICK_RUNS, stages[0][2])))
+    answer = partial(SearchResult, query.items, query.without, where=query.where)
     whole = sum(1 << qubits for _, qubits, _ in stages)
     for name, qubits, count in stages:
         if _try(sampler, conjunction, name, qubits, count, (1 << qubits) / count / whole, progress):
-            return SearchResult(query.items, query.without, True, 0.0, True, name, meter.read())
+            return answer(True, 0.0, True, name, meter.read())
     error = miss**runs
-    return SearchResult(
-        query.items, query.without, False, error, error <= doubt, "grover", meter.read()
-    )
+    return answer(False, error, error <= doubt, "grover", meter.read())
 
 
 def _walk_stage(qubits: int, max_precision: int) -> tuple[str, int, int]:
