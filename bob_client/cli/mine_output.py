@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import os
+import shutil
+import sys
+import textwrap
 from pathlib import Path
 
-from bob_client.cli.output import print_cost, print_json, print_table
+from bob_client.cli.output import print_cost, print_json
 from bob_client.mining import formats
 from bob_client.mining.results import Counted, MiningResult, Rule, without_undecided
 from qsim_core.errors import InputError
@@ -75,6 +78,8 @@ def _probe(path: str) -> None:
 
 
 def _print_tables(result: MiningResult, sort: str) -> None:
+    from bob_client.cli.fitted_table import print_fitted
+
     def marked(text: str, entry: Counted) -> str:
         return f"{text}  {formats.status(entry, result)}" if entry.borderline else text
 
@@ -84,7 +89,7 @@ def _print_tables(result: MiningResult, sort: str) -> None:
             [*_count_cells(itemset, result.rows), marked(formats.braced(itemset.items), itemset)]
             for itemset in result.itemsets
         ]
-        print_table(["count", "95% interval", "support", "itemset"], lines)
+        print_fitted(["count", "95% interval", "support", "itemset"], lines)
     if result.min_confidence is not None:
         print(f"\n{formats.rules_title(result)}")
     if result.rules:
@@ -94,13 +99,18 @@ def _print_tables(result: MiningResult, sort: str) -> None:
             [*_rule_cells(rule, result.rows, extra), marked(formats.rule_text(rule), rule)]
             for rule in result.rules
         ]
-        print_table([*header, *extra, "rule"], lines)
+        print_fitted([*header, *extra, "rule"], lines)
     print()
     if formats.has_borderline(result):
-        print(formats.BORDERLINE)
+        _print_prose(formats.BORDERLINE)
     if not result.complete:
-        print(formats.incomplete_text(result))
+        _print_prose(formats.incomplete_text(result))
     print_cost(result.cost)
+
+
+def _print_prose(text: str) -> None:
+    """A terminal would break the line in mid-word."""
+    print(textwrap.fill(text, shutil.get_terminal_size().columns) if sys.stdout.isatty() else text)
 
 
 def _count_cells(entry: Counted, rows: int) -> list[str]:
