@@ -127,6 +127,10 @@ def run(command: click.Command) -> NoReturn:
 def _invoke(command: click.Command, name: str) -> None:
     with contextlib.redirect_stdout(_Output(sys.stdout)):
         try:
+            if os.environ.get(variable := f"_{name.upper()}_COMPLETE"):
+                from qsim_core.output.completion import complete
+
+                raise click.exceptions.Exit(complete(command, name, variable))
             # Not `command.main`, which gives Ctrl-C and a broken pipe the code of a fault.
             with command.make_context(name, sys.argv[1:]) as context:
                 command.invoke(context)
