@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import click
+from click.core import ParameterSource
 
 from bob_client.settings import DEFAULT_NOISE, DEFAULT_RETRIES, MAX_NOISE, MAX_TRAPS
 from qsim_core.output.console import note
@@ -15,6 +16,9 @@ from qsim_core.transport.address import DEFAULT_ADDRESS
 
 if TYPE_CHECKING:
     from bob_client.connection import Connection
+
+# Under this key of the context's `meta`, `qppda run` leaves a function for `Server.start`.
+START_ALICE = "bob_client.start_alice"
 
 
 @dataclass(frozen=True)
@@ -28,12 +32,13 @@ class Server:
     seed: int | None
     workers: int | None = None
     scheduler: str | None = None
+    start: Callable[[], str] | None = None  # starts Alice, and gives the address to use
 
     def connect(self, traps: float = 0.0) -> Connection:
         from bob_client.connection import connect
 
         connection = connect(
-            self.address,
+            self.start() if self.start else self.address,
             tls=self.tls,
             channel=self.channel,
             retries=self.retries,
@@ -47,18 +52,30 @@ class Server:
         return connection
 
 
+def _setting(flag: str, **details: Any) -> Callable[[Any], Any]:
+    variable = f"QPPDA_BOB_{flag.removeprefix('--').upper()}"
+    return click.option(flag, envvar=variable, show_envvar=True, **details)
+
+
+def _refuse_another_alice(context: click.Context) -> None:
+    for name in ("server", "tls", "channel"):
+        if context.get_parameter_source(name) is ParameterSource.COMMANDLINE:
+            advice = "leave it out, or use `bob`"
+            raise click.UsageError(f"--{name} does not apply to a one-off Alice; {advice}")
+
+
 def server_options(command: Callable[..., None]) -> Callable[..., None]:
     """Add the connection's options, and pass them to the command as one `server`."""
 
-    @click.option(
+    @_setting(
         "--server",
         default=DEFAULT_ADDRESS,
         show_default=True,
         metavar="HOST:PORT",
         help="Where Alice listens.",
     )
-    @click.option("--tls", metavar="DIR", help="This client's folder from `qppda certs`.")
-    @click.option(
+    @_setting("--tls", metavar="DIR", help="This client's folder from `qppda certs`.")
+    @_setting(
         "--channel",
         metavar="HOST:PORT",
         help="The sealed channel that you trust, if Alice uses one.",
@@ -86,7 +103,11 @@ def server_options(command: Callable[..., None]) -> Callable[..., None]:
         seed: int | None,
         **others: Any,
     ) -> None:
-        command(server=Server(server, tls, channel, retries, seed), **others)
+        context = click.get_current_context()
+        if start := context.meta.get(START_ALICE):
+            _refuse_another_alice(context)
+            tls = channel = None
+        command(server=Server(server, tls, channel, retries, seed, start=start), **others)
 
     return with_server
 

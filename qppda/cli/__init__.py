@@ -7,6 +7,7 @@ from qppda.cli.certs import certs
 from qppda.cli.channel import channel, channel_health
 from qppda.cli.demo import demo
 from qppda.cli.reproduce import reproduce
+from qppda.cli.run import run
 from qppda.cli.sample import sample
 from qsim_core.output import console
 
@@ -17,7 +18,7 @@ def qppda() -> None:
     """Quantum privacy-preserving data analytics: what needs both Alice and Bob."""
 
 
-for _command in (attack, certs, channel, channel_health, demo, reproduce, sample):
+for _command in (attack, certs, channel, channel_health, demo, reproduce, run, sample):
     qppda.add_command(_command)
 
 

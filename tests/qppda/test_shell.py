@@ -1,0 +1,93 @@
+"""What the commands do before any Alice starts: completion, variables, and misplaced options."""
+
+import sys
+
+import click
+import pytest
+
+from alice_server.cli import alice
+from bob_client.cli import bob
+from qppda.cli import qppda
+from qsim_core.errors import PeerError
+from qsim_core.output import completion, console
+
+COMMANDS = {"alice": alice, "bob": bob, "qppda": qppda}
+
+
+@pytest.fixture
+def typed(monkeypatch, capsys):
+    def run(line, **variables):
+        for name, value in variables.items():
+            monkeypatch.setenv(name, value)
+        monkeypatch.setattr(sys, "argv", line.split())
+        with pytest.raises(SystemExit) as end:
+            console.run(COMMANDS[line.split()[0]])
+        return end.value.code, "".join(capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture(autouse=True)
+def types_restored(monkeypatch):
+    """Completion changes the parameters, since its process does nothing else."""
+    mark = completion._mark_paths
+
+    def marking(command: click.Command):
+        for parameter in command.params:
+            monkeypatch.setattr(parameter, "type", parameter.type)
+        mark(command)
+
+    monkeypatch.setattr(completion, "_mark_paths", marking)
+
+
+@pytest.mark.parametrize("shell", ["bash", "zsh", "fish"])
+@pytest.mark.parametrize("name", COMMANDS)
+def test_each_command_prints_a_completion_script(typed, name, shell):
+    variable = f"_{name.upper()}_COMPLETE"
+    code, text = typed(name, **{variable: f"{shell}_source"})
+    assert code == 0 and f"{variable}={shell}_complete" in text
+
+
+@pytest.mark.parametrize(
+    ("line", "offered"),
+    [
+        ("bob mi", "plain,mine"),
+        ("alice serve sh", "file,sh"),
+        ("bob info --tls ce", "dir,ce"),
+        ("qppda run sh", "file,sh"),
+        ("qppda run f.csv --protocol h", "plain,hardened"),
+        ("qppda run f.csv --bins 3 mi", "plain,mine"),
+        ("qppda run f.csv --bins 3 mine --min-s", "plain,--min-support"),
+    ],
+)
+def test_completion_offers(typed, line, offered):
+    name, *words = line.split()
+    asked = {f"_{name.upper()}_COMPLETE": "bash_complete", "COMP_CWORD": str(len(words))}
+    assert typed(name, COMP_WORDS=line, **asked) == (0, f"{offered}\n")
+
+
+def test_bob_reads_the_environment_and_a_flag_beats_it(typed, monkeypatch):
+    def connect(address, tls, channel, **_):
+        raise PeerError(f"{address} {tls} {channel}")
+
+    monkeypatch.setattr("bob_client.connection.connect", connect)
+    variables = {"QPPDA_BOB_SERVER": "s:1", "QPPDA_BOB_TLS": "t", "QPPDA_BOB_CHANNEL": "c:2"}
+    assert typed("bob info", **variables)[1] == "bob: s:1 t c:2\n"
+    assert typed("bob info --server flag:3")[1] == "bob: flag:3 t c:2\n"
+    assert all(name in typed("bob info --help")[1] for name in variables)
+
+
+@pytest.mark.parametrize(
+    ("line", "advice"),
+    [
+        ("f.csv info --format table", "--format is Alice's, so it goes before `info`"),
+        ("f.csv --min-support 1% mine", "--min-support is Bob's, so it goes after"),
+        ("f.csv info --server 127.0.0.1:1", "--server does not apply"),
+        ("f.csv --listen 127.0.0.1:1 info", "--listen does not apply"),
+        ("f.csv --format", "requires an argument"),
+        ("f.csv", "Missing command"),
+    ],
+)
+def test_run_explains_a_misplaced_option(typed, line, advice):
+    code, text = typed(f"qppda run {line}")
+    assert code == 2 and advice in text and text.count("\n") == 1
