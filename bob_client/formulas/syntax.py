@@ -74,6 +74,9 @@ def parse(text: str) -> Tree[Token]:
     except (UnexpectedCharacters, UnexpectedToken) as error:
         is_end = isinstance(error, UnexpectedToken) and error.token.type == "$END"
         place = len(text) if is_end else error.pos_in_stream or 0
+        # Afresh, since the parser may have reduced on the token before it refused it.
+        parser = _parser().parse_interactive(text[:place])
+        parser.exhaust_lexer()
         raise _error(text, place, _advice(text[place:], parser.accepts())) from None
     return tree
 

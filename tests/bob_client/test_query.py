@@ -8,7 +8,7 @@ CATALOGUE = Catalogue(["whole milk", "yogurt", "Tea", "tea", "café"])
 
 def test_names_become_sorted_indices():
     query = Query(["yogurt", "whole milk", "yogurt"], without="tea")
-    assert CATALOGUE.resolve(query) == ((0, 1), (3,))
+    assert CATALOGUE.resolve(query) == ((0, 1), (3,), None)
 
 
 def test_case_spacing_and_accent_form_are_forgiven_when_one_name_fits():
