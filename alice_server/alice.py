@@ -2,13 +2,19 @@
 
 from __future__ import annotations
 
+import logging
 import os
 import threading
+from collections.abc import Iterable
+from dataclasses import fields
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from alice_server.data.dataset import Dataset
+from alice_server.data.options import ReadingOptions
 from alice_server.data.perturb import distort
+from alice_server.data.reader import read_dataset
 from alice_server.network.handshake import Service, make_welcome
 from alice_server.network.session import Session
 from alice_server.policy import distortions, state_folder
@@ -21,6 +27,7 @@ from alice_server.protocol.run import checked_test_probability
 from alice_server.protocol.variants import run_class
 from qsim_core.data.perturbation import Perturbation
 from qsim_core.errors import InputError
+from qsim_core.output.console import plain
 from qsim_core.quantum.coins import Coins
 from qsim_core.sealed.link import ChannelLink
 from qsim_core.transport.address import Address
@@ -30,6 +37,9 @@ from qsim_core.transport.link import ANONYMOUS, Host, Responder
 class Alice:
     """Pass one to `bob_client.connect` for a connection within this process.
 
+    `dataset` is a `Dataset`, or whatever `read_dataset` takes, with its keywords as `reading`.
+    `notes` then say what was left out, merged or binned.
+
     A `seed` makes her choices repeat exactly, and so gives up their secrecy. `state_dir` is a
     folder for what must outlast this process. `perturb` is "KIND:RATE". With a
     `channel`, she serves only through that sealed channel, and reaches it with her `tls` folder.
@@ -37,7 +47,7 @@ class Alice:
 
     def __init__(
         self,
-        dataset: Dataset,
+        dataset: Dataset | str | os.PathLike[str] | Iterable[Any],
         *,
         test_probability: float = 0.05,
         limits: Limits | None = None,
@@ -47,6 +57,7 @@ class Alice:
         protocol: str = "paper",
         channel: str | Host | None = None,
         tls: str | os.PathLike[str] | None = None,
+        **reading: Any,
     ) -> None:
         checked_test_probability(test_probability)
         if seed is not None and seed < 0:
@@ -54,6 +65,8 @@ class Alice:
         self._coins = Coins(seed)
         self._lock = threading.Lock()
         perturbation = None if perturb is None else Perturbation.parse(perturb)
+        dataset = _as_dataset(dataset, reading)
+        self.notes = dataset.notes
         if state_dir is not None:
             state_folder.prepare(Path(state_dir))
         elif seed is None:
@@ -98,3 +111,20 @@ class Alice:
 
     def close(self) -> None:
         self._admission.ledger.close()
+
+
+def _as_dataset(
+    source: Dataset | str | os.PathLike[str] | Iterable[Any], reading: dict[str, Any]
+) -> Dataset:
+    if unknown := reading.keys() - {option.name for option in fields(ReadingOptions)}:
+        raise TypeError(f"Alice() got an unexpected keyword argument {min(unknown)!r}")
+    if isinstance(source, Dataset):
+        if reading:
+            raise InputError(f"this Dataset is already read; give {min(reading)}= to read_dataset")
+        return source
+    dataset = read_dataset(source, **reading)
+    # Other notes may quote a row, and logs travel further than the data.
+    for note in dataset.notes:
+        if note.startswith("left out"):
+            logging.getLogger("alice").warning("%s", plain(note))
+    return dataset

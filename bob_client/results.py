@@ -2,15 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, fields
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, fields, replace
+from typing import TYPE_CHECKING, Any
 
+from bob_client.display import (
+    Displayed,
+    Listing,
+    Summary,
+    counted,
+    data_frame_class,
+    percent,
+    question,
+)
 from bob_client.query import Query
 
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
-@dataclass(frozen=True)
-class Cost:
+COUNT_HEADER = ("count", "95% interval", "support")
+_FIGURES = ("count", "count_low", "count_high", "support", "low", "high")
+
+
+@dataclass(frozen=True, repr=False)
+class Cost(Displayed):
     """What a job took. `seconds` includes the estimation."""
 
     runs: int
@@ -22,9 +37,12 @@ class Cost:
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
 
+    def _summary(self) -> Summary:
+        return Summary(cost_text(self))
 
-@dataclass(frozen=True)
-class CountResult:
+
+@dataclass(frozen=True, repr=False)
+class CountResult(Displayed):
     """One query's estimate and 95% interval, as a share of the rows and as a count."""
 
     items: tuple[str, ...]
@@ -45,8 +63,14 @@ class CountResult:
         plain = {key: list(value) if isinstance(value, tuple) else value for key, value in values}
         return {**plain, "group": dict(self.group)}
 
+    def _summary(self) -> Summary:
+        group = [f"{column}={value}" for column, value in self.group.items()]
+        asked = question([*self.items, *group], self.without, self.where)
+        _, interval, support = _count_cells(self)
+        return Summary(f"{asked}: {counted(self.count, 'row')} ({interval}), support {support}")
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, repr=False)
 class SingleCount(CountResult):
     """The result of a job of one query, with that job's cost."""
 
@@ -55,9 +79,12 @@ class SingleCount(CountResult):
     def to_dict(self) -> dict[str, Any]:
         return {**super().to_dict(), "cost": self.cost.to_dict()}
 
+    def _summary(self) -> Summary:
+        return replace(super()._summary(), cost=cost_text(self.cost))
 
-@dataclass(frozen=True)
-class CountReport:
+
+@dataclass(frozen=True, repr=False)
+class CountReport(Displayed):
     """One result for each query, in the order asked, but for those that are `unfinished`."""
 
     results: tuple[CountResult, ...]
@@ -82,3 +109,64 @@ class CountReport:
             ],
             "cost": self.cost.to_dict(),
         }
+
+    def to_pandas(self) -> DataFrame:
+        """One row for each finished count: the query, a column for each of `by`, the figures.
+
+        A column of `by` whose name is taken, such as "count", becomes "group count".
+        """
+        asked, groups = ("items", "without", "where"), self._group_columns()
+        taken, names = {*asked, *groups, *_FIGURES}, []
+        for name in groups:
+            if name in (*asked, *_FIGURES):
+                while name in taken:
+                    name = f"group {name}"
+            names.append(name)
+        rows = [
+            [
+                *(getattr(result, name) for name in asked),
+                *map(result.group.get, groups),
+                *(getattr(result, name) for name in _FIGURES),
+            ]
+            for result in self.results
+        ]
+        return data_frame_class()(rows, columns=[*asked, *names, *_FIGURES])
+
+    def _group_columns(self) -> Sequence[str]:
+        return list(dict.fromkeys(column for result in self.results for column in result.group))
+
+    def _summary(self) -> Summary:
+        groups = self._group_columns()
+        rows = (
+            [
+                question(result.items, result.without, result.where),
+                *(result.group.get(column, "") for column in groups),
+                *_count_cells(result),
+            ]
+            for result in self.results
+        )
+        header = ["query", *groups, *COUNT_HEADER]
+        return Summary(
+            counted(len(self.results), "count")
+            + ("" if self.complete else f", {len(self.unfinished):,} unfinished"),
+            [Listing(header, rows, len(self.results), names=1 + len(groups))],
+            cost=cost_text(self.cost),
+            complete=self.complete,
+        )
+
+
+def cost_text(cost: Cost) -> str:
+    size = f"{cost.bytes / 1e6:,.1f} MB" if cost.bytes >= 1e6 else f"{cost.bytes / 1e3:.0f} kB"
+    return (
+        f"{counted(cost.runs, 'run')}, {cost.round_trips:,} round trips, {size}, "
+        f"{cost.qubits_sent:,} qubits sent, {cost.seconds:.2f} s"
+    )
+
+
+def count_cells(count: int, low: int, high: int, support: float) -> list[str]:
+    """The cells under `COUNT_HEADER`."""
+    return [f"{count:,}", f"{low:,} to {high:,}", percent(support)]
+
+
+def _count_cells(result: CountResult) -> list[str]:
+    return count_cells(result.count, result.count_low, result.count_high, result.support)

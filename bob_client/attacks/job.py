@@ -8,8 +8,9 @@ from typing import Any
 
 from bob_client.attacks import ATTACKS
 from bob_client.attacks.attack import Attack
+from bob_client.display import Displayed, Listing, Summary, braced, counted
 from bob_client.network.traffic import CostMeter
-from bob_client.results import Cost
+from bob_client.results import Cost, cost_text
 from bob_client.sampling.sampler import Sampler
 from bob_client.settings import choose_precision, whole_number
 from qsim_core.errors import CheatingError, InputError
@@ -18,8 +19,8 @@ from qsim_core.quantum import bits
 from qsim_core.quantum.lab import Lab
 
 
-@dataclass(frozen=True)
-class AttackResult:
+@dataclass(frozen=True, repr=False)
+class AttackResult(Displayed):
     """What an attack on a real Alice brought in, and whether she caught it."""
 
     rows: tuple[tuple[str, ...], ...]
@@ -34,6 +35,18 @@ class AttackResult:
     def to_dict(self) -> dict[str, Any]:
         rows = [list(row) for row in self.rows]
         return {**vars(self), "rows": rows, "cost": self.cost.to_dict()}
+
+    def _summary(self) -> Summary:
+        if self.no_move is not None:
+            return Summary("not tried", warnings=[self.no_move])
+        rows = ([braced(row)] for row in self.rows)
+        return Summary(
+            f"{'not caught' if self.verdict is None else 'caught'} after "
+            f"{counted(self.rounds, 'round')}, {counted(len(self.rows), 'row')} claimed",
+            [Listing(["rows that Bob believes he has read"], rows, len(self.rows))],
+            warnings=[] if self.verdict is None else [self.verdict],
+            cost=cost_text(self.cost),
+        )
 
 
 def find_attack(attack: str | type[Attack]) -> type[Attack]:

@@ -6,14 +6,14 @@ import itertools
 import os
 import shlex
 import signal
-import sys
 import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from collections.abc import Callable
+from contextlib import AbstractContextManager, suppress
 from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
 import click
 
+from bob_client.progress import progress_bar
 from bob_client.sampling.stopping import Stopped
 from bob_client.settings import DEFAULT_DOUBT, DEFAULT_EFFORT, DEFAULT_TOP_PRECISION
 from qsim_core import signals
@@ -23,7 +23,6 @@ from qsim_core.output.files import write_outputs
 
 if TYPE_CHECKING:
     from bob_client.connection import Connection
-    from bob_client.sampling.store import Status
 
 Result = TypeVar("Result")
 
@@ -83,7 +82,7 @@ def run_long_job(
     """
     with signals.deferred():
         try:
-            result, stop = _run(job, bar or _status_bar())
+            result, stop = _run(job, bar or progress_bar("Starting"))
             if stop is not None:
                 # Samples first: they cost runs, and printing can fail.
                 advice = _keep_samples(alice, resume)
@@ -139,35 +138,3 @@ def _keep_samples(alice: Connection, resume: str | None) -> str:
             return _NOTHING_TO_KEEP
         return f"Finished samples are kept; to continue, add --resume {shlex.quote(kept)}"
     return failure
-
-
-@contextmanager
-def _status_bar() -> Iterator[Callable[[Status], None] | None]:
-    if not sys.stderr.isatty():
-        yield None
-        return
-    from rich.console import Console
-    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
-
-    with Progress(
-        TextColumn("{task.description}", markup=False),
-        BarColumn(),
-        TextColumn("{task.fields[runs]:,} runs"),
-        TimeElapsedColumn(),
-        console=Console(stderr=True),
-        transient=True,
-        redirect_stdout=False,
-    ) as bar:
-        task = bar.add_task("Starting", total=None, runs=0)
-
-        def update(status: Status) -> None:
-            bar.update(
-                task,
-                description=f"{status.stage}: {status.candidates:,} candidates",
-                # A task that reaches its total stops its clock.
-                completed=min(status.runs_done, status.runs_planned * 0.999),
-                total=status.runs_planned,
-                runs=status.total_runs,
-            )
-
-        yield update

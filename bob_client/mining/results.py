@@ -6,7 +6,8 @@ import math
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal
 
-from bob_client.results import Cost
+from bob_client.display import Displayed, Listing, Summary, braced, counted, data_frame_class
+from bob_client.results import COUNT_HEADER, Cost, cost_text, count_cells
 from qsim_core.errors import InputError
 
 if TYPE_CHECKING:
@@ -23,10 +24,11 @@ METRICS = (
     "certainty",
     "kulczynski",
 )
+_RULE_HEADER = ("rule", *COUNT_HEADER, "confidence", "lift")
 
 
-@dataclass(frozen=True, kw_only=True)
-class Counted:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Counted(Displayed):
     """A support and a count, with 95% intervals. `borderline`: a threshold stayed in doubt."""
 
     support: float
@@ -44,15 +46,28 @@ class Counted:
             for key, value in vars(self).items()
         }
 
+    def _cells(self) -> list[str]:
+        return count_cells(self.count, self.count_low, self.count_high, self.support)
 
-@dataclass(frozen=True, kw_only=True)
+    def _marked(self, text: str) -> str:
+        return f"{text} [borderline]" if self.borderline else text
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Itemset(Counted):
     """Items that often occur together."""
 
     items: tuple[str, ...]
 
+    def _row(self) -> list[str]:
+        return [self._marked(braced(self.items)), *self._cells()]
 
-@dataclass(frozen=True, kw_only=True)
+    def _summary(self) -> Summary:
+        name, _, interval, support = self._row()
+        return Summary(f"{name}: {counted(self.count, 'row')} ({interval}), support {support}")
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Rule(Counted):
     """Rows with the antecedent tend to hold the consequent. The count is of rows with both."""
 
@@ -73,9 +88,25 @@ class Rule(Counted):
     certainty: float
     kulczynski: float
 
+    def _row(self) -> list[str]:
+        return [
+            self._marked(f"{braced(self.antecedent)} => {braced(self.consequent)}"),
+            *self._cells(),
+            f"{self.confidence:.2f} ({self.confidence_low:.2f} to {self.confidence_high:.2f})",
+            f"{self.lift:.2f} ({self.lift_low:.2f} to {self.lift_high:.2f})",
+        ]
 
-@dataclass(frozen=True, kw_only=True)
-class MiningResult:
+    def _summary(self) -> Summary:
+        row = self._row()
+        return Summary(
+            f"{row[0]}: {counted(self.count, 'row')}, "
+            f"confidence {self.confidence:.2f}, lift {self.lift:.2f}",
+            [Listing(_RULE_HEADER[1:], [row[1:]], 1, names=0)],
+        )
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class MiningResult(Displayed):
     """`min_confidence` is None if no rules were sought. `notes` say what a list lacks, and why.
 
     If it is not `complete`, the entries marked `borderline` are undecided. They come last, and
@@ -109,18 +140,15 @@ class MiningResult:
         Each row's `borderline` mark is in the `Rule` or `Itemset` at the same position.
         What an incomplete job left undecided is left out.
         """
-        try:
-            from pandas import DataFrame
-        except ImportError:
-            raise InputError("to_pandas needs pandas; run: pip install 'qppda[pandas]'") from None
+        new_frame = data_frame_class()
         if table not in (None, "rules", "itemsets"):
             raise InputError(f"there is no table {table!r}; ask for 'rules' or 'itemsets'")
         listed = without_undecided(self)
         if table == "itemsets" or (table is None and self.min_confidence is None):
             pairs = [(itemset.support, frozenset(itemset.items)) for itemset in listed.itemsets]
-            return DataFrame(pairs, columns=["support", "itemsets"])
+            return new_frame(pairs, columns=["support", "itemsets"])
         metrics = ["antecedent_support", "consequent_support", *METRICS]
-        frame = DataFrame(
+        frame = new_frame(
             [[getattr(rule, metric) for metric in metrics] for rule in listed.rules],
             columns=[metric.replace("_support", " support") for metric in metrics],
             dtype=float,
@@ -128,7 +156,31 @@ class MiningResult:
         # The share of rows without missing values, of which Alice's table has none.
         frame.insert(metrics.index("leverage"), "representativity", 1.0)
         sides = [(frozenset(rule.antecedent), frozenset(rule.consequent)) for rule in listed.rules]
-        return DataFrame(sides, columns=["antecedents", "consequents"]).join(frame)
+        return new_frame(sides, columns=["antecedents", "consequents"]).join(frame)
+
+    def _summary(self) -> Summary:
+        listed = without_undecided(self)
+        title = (
+            f"{_found(len(listed.itemsets), self.itemsets_found, 'itemset')} "
+            f"in at least {self.min_count:,} of {self.rows:,} rows"
+        )
+        if self.min_confidence is not None:
+            rules = _found(len(listed.rules), self.rules_found, "rule")
+            title += f", {rules} with confidence at least {self.min_confidence:g}"
+        if undecided := self.itemsets_undecided + self.rules_undecided:
+            title += f"; {undecided:,} undecided"
+        itemsets = map(Itemset._row, listed.itemsets)
+        listings = [
+            Listing(_RULE_HEADER, map(Rule._row, listed.rules), len(listed.rules)),
+            Listing(("itemset", *COUNT_HEADER), itemsets, len(listed.itemsets)),
+        ]
+        return Summary(
+            title, listings, warnings=self.notes, cost=cost_text(self.cost), complete=self.complete
+        )
+
+
+def _found(shown: int, found: int, noun: str) -> str:
+    return (f"top {shown:,} of " if shown < found else "") + counted(found, noun)
 
 
 def without_undecided(result: MiningResult) -> MiningResult:

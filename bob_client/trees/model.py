@@ -3,18 +3,24 @@
 from __future__ import annotations
 
 import json
+import logging
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from functools import cached_property
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar, overload
 
-from bob_client.results import Cost
+from bob_client.display import Displayed, Summary, first_lines
+from bob_client.results import Cost, cost_text
 from bob_client.trees.drawing import as_dot, as_text
+from bob_client.trees.frames import label_frame, label_series
 from bob_client.trees.labelling import NO, YES, Labeller
 from bob_client.trees.node import Node
 from qsim_core.errors import InputError
+
+if TYPE_CHECKING:
+    from pandas import DataFrame, Series
 
 __all__ = ["NO", "YES", "Tree"]
 
@@ -25,8 +31,8 @@ _VERSION = 1
 _MAX_BYTES = 64 << 20
 
 
-@dataclass(frozen=True, kw_only=True)
-class Tree:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Tree(Displayed):
     """`root` is None if the job stopped at once. With `baskets`, attributes are yes/no items."""
 
     target: str
@@ -35,12 +41,38 @@ class Tree:
     complete: bool
     cost: Cost
 
-    def predict(self, row: Mapping[str, object] | Iterable[str]) -> str:
+    @overload
+    def predict(self, row: DataFrame) -> Series[str]: ...  # type: ignore[overload-overlap]
+    @overload
+    def predict(self, row: Mapping[str, object] | Iterable[str]) -> str: ...
+    def predict(self, row: Any) -> str | Series[str]:
         """Label a row given as {column: value}, or, for a tree over baskets, as its items.
 
+        A DataFrame gives a Series of labels on the same index.
         At a value that is missing or has no branch, the answer is that node's commonest class.
         """
-        return self._labeller.label_row(row)
+        if not hasattr(row, "iloc"):
+            return self._labeller.label_row(row)
+        if row.ndim == 1:
+            return label_series(self._labeller, row)
+        from pandas import Series
+
+        labels = label_frame(self._labeller, row)
+        if not self.complete:
+            logging.getLogger("bob_client").warning(
+                "This tree is incomplete: its unfinished nodes answer with their commonest class."
+            )
+        return Series(labels, index=row.index, name=self.target, dtype=str)
+
+    def __str__(self) -> str:
+        return self.to_text()
+
+    def __repr__(self) -> str:
+        return "\n".join(first_lines(self.to_text().split("\n")))
+
+    def _summary(self) -> Summary:
+        title, *lines = as_text(self.target, self.root).split("\n")
+        return Summary(title, lines=lines, cost=cost_text(self.cost), complete=self.complete)
 
     @cached_property
     def _labeller(self) -> Labeller:

@@ -17,8 +17,10 @@ from alice_server.protocol.run import AliceRun, checked_test_probability
 from alice_server.protocol.variants import overriding, run_class
 from bob_client.attacks.attack import Attack
 from bob_client.attacks.job import as_baskets, find_attack, why_no_move
+from bob_client.display import Displayed, Listing, Summary, braced, counted, facts
+from bob_client.progress import progress_bar
 from bob_client.settings import DEFAULT_PRECISION, whole_number
-from qppda.attacks.intervals import Measured, mean, proportion
+from qppda.attacks.intervals import Measured, mean, measured_text, proportion
 from qppda.attacks.simulation import Simulation
 from qppda.attacks.truth import Truth
 from qsim_core.errors import CheatingError
@@ -48,8 +50,8 @@ class RunRecord(NamedTuple):
     rebuilt: tuple[int, ...]  # some of the rows that he would publish, if they are true
 
 
-@dataclass(frozen=True)
-class AttackReport:
+@dataclass(frozen=True, repr=False)
+class AttackReport(Displayed):
     """Each figure with an interval is (value, low, high), or None if nothing was observed."""
 
     runs: int
@@ -93,6 +95,23 @@ class AttackReport:
         figures = {k: v.to_dict() if isinstance(v, Measured) else v for k, v in vars(self).items()}
         return {**figures, "rebuilt": [list(row) for row in self.rebuilt]}
 
+    def _summary(self) -> Summary:
+        if self.no_move is not None:
+            return Summary("not tried", warnings=[self.no_move])
+        figures = [
+            ("Runs caught", measured_text(self.run_detection, ".1%")),
+            ("Tests in the loops that he failed", measured_text(self.test_detection, ".1%")),
+            ("Rounds before he was caught", measured_text(self.rounds_before_caught, ",.1f")),
+            ("Rows read in a run", measured_text(self.rows, ",.2f")),
+            ("Facts learnt in a run", measured_text(self.facts, ",.2f")),
+        ]
+        rebuilt = ([braced(row)] for row in self.rebuilt)
+        return Summary(
+            f"caught in {self.runs_caught:,} of {counted(self.runs, 'run')}, "
+            f"{self.rows_per_run:,.2f} rows read in a run",
+            [facts(figures), Listing(["true rows that he rebuilt"], rebuilt, len(self.rebuilt))],
+        )
+
 
 def run_attack(
     attack: str | type[Attack],
@@ -103,13 +122,13 @@ def run_attack(
     test_probability: float = 0.05,
     protocol: str = "paper",
     seed: int | None = None,
-    progress: Callable[[float], None] | None = None,
+    progress: Callable[[float], None] | bool | None = None,
     workers: Workers = None,
     scheduler: str | None = None,
 ) -> AttackReport:
     """Every run is judged as if it were alone: it ends at the first test that it fails.
 
-    `progress` is called with the share of the job done since its last call.
+    `progress` is called with the share of the job done since its last call; True shows a bar.
     Batches run in this process, or in `workers` local ones ("auto": one a core, if the work is
     long), or on the Dask `scheduler`. A seeded result is the same in each case.
     """
@@ -133,11 +152,14 @@ def run_attack(
         partial(batch, min(width, runs - start), precision, test_probability, coins.spawn())
         for start in range(0, runs, width)
     ]
-    with open_executor(workers, scheduler) as executor:
+    with (
+        open_executor(workers, scheduler) as executor,
+        progress_bar("Attacking", 1, progress) as advance,
+    ):
         for finished in executor.map(batches):
             records += finished
-            if progress is not None:
-                progress(len(finished) / runs)
+            if advance is not None:
+                advance(len(finished) / runs)
     return AttackReport.of(records, dataset.items)
 
 

@@ -21,6 +21,12 @@ class Measured(NamedTuple):
         return self._asdict()
 
 
+def measured_text(figure: Measured | None, form: str) -> str:
+    if figure is None:
+        return "not observed"
+    return f"{figure.value:{form}} ({figure.low:{form}} to {figure.high:{form}})"
+
+
 def proportion(hits: int, trials: int, deviations: float = _DEVIATIONS) -> Measured | None:
     """Wilson's interval, which stays honest at no hits and at all. None with no trials."""
     if not trials:
