@@ -100,11 +100,7 @@ class CountReport(Displayed):
             "results": [result.to_dict() for result in self.results],
             "complete": self.complete,
             "unfinished": [
-                {
-                    "items": list(query.items),
-                    "without": list(query.without),
-                    "where": getattr(query, "where", None),
-                }
+                {"items": list(query.items), "without": list(query.without), "where": query.where}
                 for query in self.unfinished
             ],
             "cost": self.cost.to_dict(),

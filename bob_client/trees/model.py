@@ -42,7 +42,7 @@ class Tree(Displayed):
     cost: Cost
 
     @overload
-    def predict(self, row: DataFrame) -> Series[str]: ...  # type: ignore[overload-overlap]
+    def predict(self, row: DataFrame) -> Series[str]: ...
     @overload
     def predict(self, row: Mapping[str, object] | Iterable[str]) -> str: ...
     def predict(self, row: Any) -> str | Series[str]:
