@@ -20,6 +20,6 @@ def test_the_example_goes_from_a_table_to_rules_and_a_tree(tmp_path):
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
     assert [output.text for output in outputs if output.output_type == "stream"] == []
     html = "".join(output.data.get("text/html", "") for output in outputs)
-    assert "{distance=&lt;2} =&gt; {travel=walk}" in html
+    assert "{travel=walk} =&gt; {distance=&lt;2}" in html
     assert "row counts are estimates" in html and "Incomplete" not in html
     assert float(outputs[-1].data["text/plain"]) > 0.75
