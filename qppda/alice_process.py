@@ -53,7 +53,16 @@ def one_off_alice(data: str, *flags: str) -> Iterator[AliceProcess]:
     environment = {k: v for k, v in os.environ.items() if not k.startswith("QPPDA_ALICE_")}
     read_end, write_end = os.pipe()
     with open(read_end, "rb") as watched, open(write_end, "wb"), _log_file() as log:
-        words = ["qppda.tied_alice", log.name, "serve", *_LISTEN, "--grace=1", *flags, "--", data]
+        words = [
+            "qppda.cli.tied_alice",
+            log.name,
+            "serve",
+            *_LISTEN,
+            "--grace=1",
+            *flags,
+            "--",
+            data,
+        ]
         # In her own session, because Bob needs her after Ctrl-C to end his batch cleanly.
         with _child(words, log, stdin=watched, env=environment, start_new_session=True) as process:
             alice = AliceProcess(_read_address(process), process, Path(log.name))

@@ -1,4 +1,4 @@
-"""`python -m qppda.tied_alice LOG ARGUMENTS`: an `alice` that stops when her parent is gone.
+"""`python -m qppda.cli.tied_alice LOG ARGUMENTS`: an `alice` that stops when her parent is gone.
 
 The parent holds her standard input open, and the system closes it however the parent ends.
 """
