@@ -74,8 +74,16 @@ def test_a_report_as_a_frame_keeps_groups_apart_from_figures():
     count = replace(COUNT, where="a", group={"sex": "f", "count": "many"})
     (row,) = CountReport((count,), COST).to_pandas().to_dict("records")
     assert row == {
-        "items": ("tea",), "without": ("jam",), "where": "a", "sex": "f", "group count": "many",
-        "count": 2, "count_low": 1, "count_high": 3, "support": 0.25, "low": 0.125,
+        "items": ("tea",),
+        "without": ("jam",),
+        "where": "a",
+        "sex": "f",
+        "group count": "many",
+        "count": 2,
+        "count_low": 1,
+        "count_high": 3,
+        "support": 0.25,
+        "low": 0.125,
         "high": 0.375,
     }
     assert "count" in CountReport((), COST).to_pandas()
