@@ -43,7 +43,7 @@ class Axis(NamedTuple):
         return math.isfinite(value) and (value > 0 or not self.log)
 
 
-class _Scale:
+class Scale:
     """Maps an axis's values, with a margin, to the pixels from `start` to `end`."""
 
     def __init__(self, axis: Axis, values: Sequence[float], start: int, end: int) -> None:
@@ -85,8 +85,8 @@ def _round_values(low: float, high: float) -> list[float]:
 def plot(series: Sequence[Series], x_axis: Axis, y_axis: Axis) -> Html:
     """Points that an axis cannot show, such as zero on a log scale, are left out."""
     shown = [[p for p in one.points if x_axis.shows(p.x) and y_axis.shows(p.y)] for one in series]
-    x = _Scale(x_axis, [point.x for points in shown for point in points], _LEFT, _RIGHT)
-    y = _Scale(y_axis, [point.y for points in shown for point in points], _BOTTOM, _TOP)
+    x = Scale(x_axis, [point.x for points in shown for point in points], _LEFT, _RIGHT)
+    y = Scale(y_axis, [point.y for points in shown for point in points], _BOTTOM, _TOP)
     parts = list(_axes(x, y, x_axis, y_axis))
     for index, (one, points) in enumerate(zip(series, shown, strict=True)):
         colour, row = _COLOURS[index % len(_COLOURS)], _TOP + 12 + 22 * index
@@ -109,7 +109,7 @@ def plot(series: Sequence[Series], x_axis: Axis, y_axis: Axis) -> Html:
     )
 
 
-def _axes(x: _Scale, y: _Scale, x_axis: Axis, y_axis: Axis) -> Iterator[str]:
+def _axes(x: Scale, y: Scale, x_axis: Axis, y_axis: Axis) -> Iterator[str]:
     for at, text in x.ticks():
         yield f'<path d="M{at} {_TOP}V{_BOTTOM}" stroke="#e3e7ec"/>'
         yield f'<text x="{at}" y="{_BOTTOM + 18}" text-anchor="middle">{text}</text>'

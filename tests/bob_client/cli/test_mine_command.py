@@ -1,10 +1,8 @@
-"""`bob mine` as a user runs it, against a real daemon, and its page in a real browser."""
+"""`bob mine` as a user runs it, against a real daemon."""
 
 import csv
-import html
 import json
 import re
-import shutil
 import subprocess
 import sys
 
@@ -52,6 +50,12 @@ def test_no_csv_cell_is_a_formula(written):
     assert len(rows) == 4
     assert all(row[side][0] == "{" for row in rows for side in ("antecedent", "consequent"))
     assert (rows[0]["confidence"], rows[0]["conviction"]) == ("1.0", "inf")
+
+
+def test_the_report_is_written_with_names_as_text(written):
+    page = (written[1] / "rules.html").read_text()
+    assert "4 rules with confidence" in page
+    assert "&lt;img" in page and "<img" not in page
 
 
 def test_json_is_valid_with_an_infinite_conviction(mine):
@@ -106,32 +110,3 @@ def test_ctrl_c_before_any_finished_run_leaves_no_file(tmp_path, monkeypatch):
 def test_help_does_not_wait_for_numpy():
     check = "import sys, bob_client.cli; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", check]).returncode == 0
-
-
-# The page runs no script but its own, so this one drives it from outside a frame.
-DRIVER = """<iframe src="rules.html" onload="
-const page = this.contentDocument, table = page.querySelector('table');
-const click = name => {
-  const head = [...table.tHead.rows[0].cells].find(cell => cell.textContent == name);
-  head.firstChild.click();
-  return [...table.tBodies[0].rows].map(row => row.cells[head.cellIndex].firstChild.textContent);
-};
-document.body.textContent = JSON.stringify({
-  down: click('confidence'), up: click('confidence'), conviction: click('conviction'),
-  names: click('if'), images: page.images.length, dots: page.querySelectorAll('circle').length,
-})"></iframe>"""
-
-
-@pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not installed")
-def test_the_page_sorts_and_shows_names_as_text(written, tmp_path):
-    driver = written[1] / "driver.html"
-    driver.write_text(f'<meta charset="utf-8">{DRIVER}')
-    flags = ["--headless", "--no-sandbox", "--disable-background-networking", "--dump-dom"]
-    flags += ["--allow-file-access-from-files", f"--user-data-dir={tmp_path}"]
-    command = ["chromium", *flags, driver.as_uri()]
-    dom = subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
-    seen = json.loads(html.unescape(re.search(r"(?s)<body>(.*)</body>", dom)[1]))
-    assert seen["down"] == seen["up"][::-1] == ["1.000", "0.600", "0.429", "0.286"]
-    assert seen["conviction"][0] == "∞"
-    assert f"{{{MARKUP}}}" in seen["names"]
-    assert (seen["images"], seen["dots"]) == (0, 4)

@@ -77,7 +77,7 @@ def test_outputs_list_the_undecided_only_on_request(partial, undecided, tmp_path
     listed = partial.rules_found + undecided * partial.rules_undecided
     text = capsys.readouterr().out
     assert text.count("=>") == listed == len(list(csv.DictReader(table.read_text().splitlines())))
-    assert page.read_text().count("<circle") >= listed
+    assert page.read_text().count('class="dot"') == listed
     assert (">undecided<" in page.read_text()) == ("}  undecided" in text) == undecided
     for output in (text, page.read_text()):
         assert (
