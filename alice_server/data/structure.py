@@ -15,10 +15,11 @@ import numpy as np
 
 from alice_server.data import keys
 from alice_server.data.grid import EMPTY, Grid, listing
-from alice_server.data.list_cells import SEPARATOR
+from alice_server.data.list_cells import OPENS_LIST, SEPARATOR
 from alice_server.data.options import ReadingOptions
 from qsim_core.data import cells
 from qsim_core.data.columns import MISSING
+from qsim_core.data.lists import parse_list
 from qsim_core.errors import InputError
 
 _MOST_TITLE_LINES = 10
@@ -371,6 +372,10 @@ def _baskets_have_header(seen: _Evidence, grid: Grid, notes: list[str]) -> bool:
                 "add the rows, or give --no-header if it is a basket"
             )
         notes.append("read the only line as a basket; if it is a header, the rows are missing")
+    if len(seen.first) == 1 and not OPENS_LIST.match(seen.first[0]):
+        below = (row[0] if len(row) == 1 else "" for row in seen.filled if row)
+        if seen.places and all(parse_list(cell) is not None for cell in below):
+            return True  # a name above lists
     if not seen.names_are_new or len(seen.body) < _FEW_ROWS - 1:
         return False
     if len(seen.first) == 1 and SEPARATOR.search(seen.first[0]) and grid.widths.max() == 1:

@@ -179,6 +179,10 @@ def test_a_header_alone_is_asked_about(load):
     assert load("city,wind,play\n", header=False).rows == 1
 
 
+def test_any_name_above_lists_is_a_header(load):
+    assert summary(load('bought\n"[tea, jam]"\n[jam]\n')) == (2, {"jam": 2, "tea": 1})
+
+
 def test_an_only_line_of_goods_is_a_basket(load):
     assert summary(load("tea,jam,oats\n")) == (1, {"tea": 1, "jam": 1, "oats": 1})
 
