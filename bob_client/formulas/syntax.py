@@ -70,14 +70,15 @@ def parse(text: str) -> Tree[Token]:
             if depth > MAX_NESTING:
                 problem = f"brackets nest at most {MAX_NESTING} deep"
                 raise _error(text, token.start_pos or 0, problem)
-        tree: Tree[Token] = parser.feed_eof()
+        tree: Tree[Token] = parser.feed_eof()  # type: ignore[no-untyped-call]
     except (UnexpectedCharacters, UnexpectedToken) as error:
         is_end = isinstance(error, UnexpectedToken) and error.token.type == "$END"
         place = len(text) if is_end else error.pos_in_stream or 0
         # Afresh, since the parser may have reduced on the token before it refused it.
         parser = _parser().parse_interactive(text[:place])
         parser.exhaust_lexer()
-        raise _error(text, place, _advice(text[place:], parser.accepts())) from None
+        accepted = parser.accepts()  # type: ignore[no-untyped-call]
+        raise _error(text, place, _advice(text[place:], accepted)) from None
     return tree
 
 

@@ -156,7 +156,9 @@ def test_survivors_by_sex_and_class(shared_data):
     path = shared_data / "titanic.csv"
     truth = pd.read_csv(path).groupby(["sex", "pclass"])["survived"].sum()
     with connect(Alice(read_dataset(path), seed=1), seed=1) as bob:
-        results = bob.count(where="survived = 1", by=["sex", "pclass"], noise=0).results
+        results = bob.count(
+            where="survived = 1", by=["sex", "pclass"], noise=0, precision=7
+        ).results
     assert len(results) == 6
     for result in results:
         expected = truth[result.group["sex"], int(result.group["pclass"])]
