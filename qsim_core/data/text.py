@@ -202,7 +202,7 @@ def find_delimiter(head: list[str]) -> str | None:
         if delimiter == "\t" and not any("\t" in line.strip() for line in lines):
             return 0
         if delimiter == "," and all(line.count(",") == line.count(", ") for line in lines):
-            return counts.total() * 0.6  # as in prose, so it may well be part of a name
+            return counts.total() / 2  # as in prose, so it may well be part of a name
         is_even = len(counts) == 1 and counts.total() == len(lines)
         return counts.total() + is_even / 2
 

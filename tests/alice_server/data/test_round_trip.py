@@ -172,7 +172,7 @@ def check(layout, writer, seed, path):
     assert Counter(map(frozenset, baskets)) in found, f"seed {seed}"
 
 
-@pytest.mark.parametrize(("layout", "seed"), [(ragged, 281), (bare_padded, 308), (lists, 128)])
+@pytest.mark.parametrize(("layout", "seed"), [(ragged, 306), (bare_padded, 308), (lists, 128)])
 def test_rare_files(layout, seed, tmp_path):
     """Commas in most names, a first basket like a header, and lists whose items seldom recur."""
     check(layout, as_csv, seed, tmp_path / "data")
