@@ -2,7 +2,8 @@
 
     python benchmarks/formulas.py [ROWS]
 
-All parties run in this process. The figure is the least of three counts at the default settings.
+All parties run in this process. Each round counts every formula at precision 6. The figure is the
+median of the rounds' ratios, since single times vary by more than the formulas do.
 """
 
 import sys
@@ -14,6 +15,7 @@ from alice_server import Alice, Dataset
 from bob_client import connect
 from qppda.channel.host import Channel
 
+ROUNDS = 11
 ITEMS = [f"i{number}" for number in range(50)]
 FORMULAS = {
     "one item": ITEMS[0],
@@ -31,15 +33,14 @@ def main(rows: int) -> None:
     for name, channel in (("statevector", None), ("sealed", Channel())):
         times = {label: [] for label in FORMULAS}
         with connect(Alice(data, seed=1, channel=channel), channel=channel, seed=1) as alice:
-            for label, where in list(FORMULAS.items()) * 3:
+            for label, where in list(FORMULAS.items()) * ROUNDS:
                 start = time.process_time()
-                alice.count(where=where)
+                alice.count(where=where, precision=6)
                 times[label].append(time.process_time() - start)
         for label, own in times.items():
-            print(
-                f"{name:12} {label:12} {min(own):5.2f} s  {min(own) / min(times['one item']):.2f}"
-            )
+            ratio = np.median(np.divide(own, times["one item"]))
+            print(f"{name:12} {label:12} {np.median(own):5.2f} s  {ratio:.2f}", flush=True)
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 100_000)
+    main(int(sys.argv[1]) if sys.argv[1:] else 20_000)
