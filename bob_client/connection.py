@@ -22,6 +22,7 @@ from bob_client.mining.results import MiningResult
 from bob_client.mining.selection import Selection
 from bob_client.network.session import Progress, Session
 from bob_client.network.traffic import CostMeter
+from bob_client.progress import progress_bar
 from bob_client.query import Catalogue, Query
 from bob_client.results import CountReport, SingleCount
 from bob_client.sampling.sampler import Sampler
@@ -116,7 +117,10 @@ def _open_session(
 
 
 class Connection:
-    """Made by `connect`. It runs one job at a time: give each thread its own."""
+    """Made by `connect`. It runs one job at a time: give each thread its own.
+
+    Wherever a job takes `progress`, True shows a bar in a terminal or a notebook.
+    """
 
     def __init__(self, sampler: Sampler) -> None:
         self._sampler = sampler
@@ -199,7 +203,7 @@ class Connection:
         runs: int = DEFAULT_RUNS,
         noise: int = DEFAULT_NOISE,
         resume: str | os.PathLike[str] | None = None,
-        progress: Progress | None = None,
+        progress: Progress | bool | None = None,
     ) -> CountReport:
         """Like `count` for each query, but far quicker, since the runs share their messages.
 
@@ -215,16 +219,18 @@ class Connection:
                 raise InputError(f"by takes the name of a column, or a list of two, not {by!r}")
             asked = Resolver(self._sampler.info, self._catalogue).grouped(asked, columns)
         self._note_perturbation()
-        return count_queries(
-            self._sampler,
-            self._catalogue,
-            asked,
-            precision,
-            runs,
-            noise,
-            progress,
-            lambda chosen: self._open_store(noise=noise, precision=chosen, resume=resume),
-        )
+        total = whole_number("runs", runs, 1) * len(asked)
+        with progress_bar("Counting", total, progress) as advance:
+            return count_queries(
+                self._sampler,
+                self._catalogue,
+                asked,
+                precision,
+                runs,
+                noise,
+                advance,
+                lambda chosen: self._open_store(noise=noise, precision=chosen, resume=resume),
+            )
 
     def mine(
         self,
@@ -253,7 +259,7 @@ class Connection:
         effort: int = DEFAULT_EFFORT,
         noise: int = DEFAULT_NOISE,
         resume: str | os.PathLike[str] | None = None,
-        progress: Callable[[Status], None] | None = None,
+        progress: Callable[[Status], None] | bool | None = None,
     ) -> MiningResult:
         """Find frequent itemsets and association rules. The arguments are `bob mine`'s options.
 
@@ -296,14 +302,15 @@ class Connection:
             top=top,
             min_confidence=None if itemsets_only else float(confidence),
         )
-        store = self._open_store(
-            noise=noise,
-            precision=precision,
-            effort=effort,
-            resume=resume,
-            progress=progress,
-        )
-        return run_mining(store, request, selection, meter)
+        with progress_bar("Mining", 1, progress) as advance:
+            store = self._open_store(
+                noise=noise,
+                precision=precision,
+                effort=effort,
+                resume=resume,
+                progress=advance,
+            )
+            return run_mining(store, request, selection, meter)
 
     def tree(
         self,
@@ -318,23 +325,24 @@ class Connection:
         effort: int = DEFAULT_EFFORT,
         noise: int = DEFAULT_NOISE,
         resume: str | os.PathLike[str] | None = None,
-        progress: Callable[[Status], None] | None = None,
+        progress: Callable[[Status], None] | bool | None = None,
     ) -> Tree:
         """Grow an ID3 tree for a column, or for an item of basket data.
 
         The arguments are `bob tree`'s options. A job that stops early raises as `mine` does.
         """
         limits = TreeLimits(max_depth, min_leaf, min_entropy, max_candidates, doubt)
-        open_store = partial(
-            self._open_store,
-            noise=noise,
-            precision=precision,
-            effort=effort,
-            resume=resume,
-            progress=progress,
-        )
-        self._note_perturbation()
-        return grow_tree(self._sampler, target, limits, open_store)
+        with progress_bar("Growing", 1, progress) as advance:
+            open_store = partial(
+                self._open_store,
+                noise=noise,
+                precision=precision,
+                effort=effort,
+                resume=resume,
+                progress=advance,
+            )
+            self._note_perturbation()
+            return grow_tree(self._sampler, target, limits, open_store)
 
     def search(
         self,
@@ -344,7 +352,7 @@ class Connection:
         where: str | None = None,
         method: str = "grover",
         doubt: float = DEFAULT_SEARCH_DOUBT,
-        progress: Progress | None = None,
+        progress: Progress | bool | None = None,
     ) -> SearchResult:
         """Find out whether any row holds all of `items` and none of `without`, and meets `where`.
 
@@ -354,7 +362,8 @@ class Connection:
         query = self._catalogue.spell(Query(items, without, where=where))
         (resolved,) = Resolver(self._sampler.info, self._catalogue).resolve_all([query])
         self._note_perturbation()
-        return search(self._sampler, query, resolved, method, doubt, progress)
+        with progress_bar("Searching", 1, progress) as advance:
+            return search(self._sampler, query, resolved, method, doubt, advance)
 
     def attack(
         self, attack: str | type[Attack], *, runs: int = 1, precision: int | None = None

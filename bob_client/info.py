@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from bob_client.display import Displayed, Listing, Summary, counted, facts
 from qsim_core.data.perturbation import Perturbation
 from qsim_core.protocol.variants import address_width
 
 
-@dataclass(frozen=True, kw_only=True)
-class Info:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Info(Displayed):
     """The size and item names of Alice's table, her settings, and this client's account."""
 
     rows: int
@@ -46,6 +47,24 @@ class Info:
     def data_qubits(self) -> int:
         """One for each item, and one that tells real rows from padding."""
         return len(self.items) + 1
+
+    def _summary(self) -> Summary:
+        settings = [
+            ("Protocol", f"{self.protocol}, test probability {self.test_probability:g}"),
+            ("Channel", "statevector" if self.channel is None else f"sealed, {self.channel}"),
+            ("Highest precision", str(self.max_precision)),
+            ("Runs left", "no limit" if self.runs_left is None else f"{self.runs_left:,}"),
+        ]
+        names = Listing(["item"], ([item] for item in self.items), len(self.items))
+        if self.columns:
+            columns = ([name, "; ".join(values)] for name, values in self.columns.items())
+            names = Listing(["column", "values"], columns, len(self.columns), names=2)
+        caveat = perturbation_caveat(self)
+        return Summary(
+            f"{counted(self.rows, 'row')}, {counted(len(self.items), 'item')}",
+            [facts(settings), names],
+            warnings=[] if caveat is None else [caveat],
+        )
 
 
 def perturbation_caveat(info: Info) -> str | None:

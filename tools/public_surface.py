@@ -135,8 +135,8 @@ def returned_objects() -> Iterator[str]:
 
 
 def command_group(name: str) -> click.Group:
-    module = import_module(COMMANDS[name])
-    return next(value for value in vars(module).values() if isinstance(value, click.Group))
+    values = vars(import_module(COMMANDS[name])).values()
+    return next(value for value in values if isinstance(value, click.Group) and value.name == name)
 
 
 def command_line(path: str, command: click.Command) -> Iterator[str]:

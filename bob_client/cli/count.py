@@ -13,8 +13,8 @@ from bob_client.cli.options import (
     noise_option,
     traps_option,
 )
-from bob_client.cli.output import progress_bar
 from bob_client.cli.query_file import joined_formula, naming_line, read_formulas, read_itemsets
+from bob_client.progress import progress_bar
 from bob_client.query import Catalogue, Query
 from bob_client.settings import DEFAULT_PRECISION, DEFAULT_RUNS
 

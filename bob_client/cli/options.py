@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import click
 from click.core import ParameterSource
@@ -109,7 +109,7 @@ def server_options(command: Callable[..., None]) -> Callable[..., None]:
             tls = channel = None
         command(server=Server(server, tls, channel, retries, seed, start=start), **others)
 
-    return with_server
+    return cast("Callable[..., None]", with_server)
 
 
 def executor_options(default: str) -> Callable[[Callable[..., None]], Callable[..., None]]:

@@ -1,13 +1,11 @@
-"""Tables, JSON, the cost line and the progress bar, for every sub-command."""
+"""Tables, JSON and the cost line, for every sub-command."""
 
 from __future__ import annotations
 
 import json
-import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 
-from bob_client.results import Cost
+from bob_client.results import Cost, cost_text
 from qsim_core.output.console import plain
 
 
@@ -24,23 +22,4 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
 
 
 def print_cost(cost: Cost) -> None:
-    size = f"{cost.bytes / 1e6:,.1f} MB" if cost.bytes >= 1e6 else f"{cost.bytes / 1e3:.0f} kB"
-    print(
-        f"cost: {cost.runs:,} run{'' if cost.runs == 1 else 's'}, "
-        f"{cost.round_trips:,} round trips, {size}, "
-        f"{cost.qubits_sent:,} qubits sent, {cost.seconds:.2f} s"
-    )
-
-
-@contextmanager
-def progress_bar(label: str, runs: int) -> Iterator[Callable[[float], None] | None]:
-    """Yield a function that advances the bar, or None where no terminal would show it."""
-    if not sys.stderr.isatty():
-        yield None
-        return
-    from rich.console import Console
-    from rich.progress import Progress
-
-    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task(label, total=runs)
-        yield lambda done: bar.advance(task, done)
+    print(f"cost: {cost_text(cost)}")

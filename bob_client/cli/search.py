@@ -3,7 +3,7 @@
 import click
 
 from bob_client.cli.options import Server, json_option, server_options
-from bob_client.cli.output import print_cost, print_json, progress_bar
+from bob_client.cli.output import print_cost, print_json
 from bob_client.cli.query_file import joined_formula
 from bob_client.settings import DEFAULT_SEARCH_DOUBT
 from qsim_core.output.console import note
@@ -50,9 +50,9 @@ def search(
     if not (items or without or where):
         raise click.UsageError("Name at least one item, or give --where FORMULA.")
     formula = joined_formula(where)
-    with server.connect() as alice, progress_bar("Searching", 1) as advance:
+    with server.connect() as alice:
         result = alice.search(
-            items, without, where=formula, method=method, doubt=doubt, progress=advance
+            items, without, where=formula, method=method, doubt=doubt, progress=True
         )
         limit = alice.info().max_precision
     if not result.firm:

@@ -6,11 +6,11 @@ import csv
 import io
 from dataclasses import fields
 
+from bob_client.display import braced
 from bob_client.mining.report import to_html
 from bob_client.mining.results import Itemset, MiningResult, Rule
 from bob_client.mining.wording import (
     BORDERLINE,
-    braced,
     has_borderline,
     incomplete_text,
     itemsets_title,

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from bob_client.display import braced
 from bob_client.mining.results import Counted, Itemset, MiningResult, Rule
 from bob_client.mining.wording import (
     BORDERLINE,
-    braced,
     has_borderline,
     incomplete_text,
     itemsets_title,

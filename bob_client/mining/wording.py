@@ -4,16 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from bob_client.display import braced, counted
 from bob_client.mining.results import Counted, MiningResult, Rule
-from qsim_core.output.console import plain
 
 BORDERLINE = "borderline: too near a threshold to settle. More --effort may decide it."
-
-
-def braced(items: Sequence[str]) -> str:
-    """The braces also keep a spreadsheet from reading a name as a formula, number or date."""
-    quoted = ('"' + n.replace('"', '""') + '"' if set(n) & set(',"{}') else n for n in items)
-    return plain("{" + ", ".join(quoted) + "}")
 
 
 def rule_text(rule: Rule) -> str:
@@ -42,7 +36,7 @@ def rules_title(result: MiningResult) -> str:
 def incomplete_text(result: MiningResult) -> str:
     text = "INCOMPLETE: the job stopped early, so itemsets and rules may be missing."
     counts = {"itemset": result.itemsets_undecided, "rule": result.rules_undecided}
-    if undecided := " and ".join(_counted(n, noun) for noun, n in counts.items() if n):
+    if undecided := " and ".join(counted(n, noun) for noun, n in counts.items() if n):
         text += f" Undecided, with too few runs to tell either way: {undecided}."
         if not any(entry.borderline for entry in (*result.itemsets, *result.rules)):
             text += " --undecided lists them after the settled ones."
@@ -62,12 +56,8 @@ def status(entry: Counted, result: MiningResult) -> str:
 def _found(result: MiningResult, entries: Sequence[Counted], found: int, noun: str) -> str:
     shown = sum(result.complete or not entry.borderline for entry in entries)
     top = f"Top {shown:,} of " if shown < found else ""
-    return top + _counted(found, noun if result.complete else f"settled {noun}")
+    return top + counted(found, noun if result.complete else f"settled {noun}")
 
 
 def _undecided(count: int) -> str:
     return f"; {count:,} undecided" if count else ""
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

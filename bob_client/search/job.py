@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from bob_client.display import Displayed, Summary, question
 from bob_client.network.session import Progress
 from bob_client.network.traffic import CostMeter
 from bob_client.protocol.counting import patterns_of
 from bob_client.protocol.search import GroverRun, WalkRun
 from bob_client.query import Conjunction, Query
-from bob_client.results import Cost
+from bob_client.results import Cost, cost_text
 from bob_client.sampling.sampler import Sampler
 from qsim_core.errors import InputError, RefusedError
 from qsim_core.protocol.variants import VARIANTS, Shape
@@ -28,8 +29,8 @@ _WALK_BYTES = 16 << 20  # of one copy's lanes, sent in every loop
 _WIDEST_WALK = 17
 
 
-@dataclass(frozen=True)
-class SearchResult:
+@dataclass(frozen=True, repr=False)
+class SearchResult(Displayed):
     """Whether some row holds all of `items` and none of `without`, and meets `where`."""
 
     items: tuple[str, ...]
@@ -47,6 +48,16 @@ class SearchResult:
     def to_dict(self) -> dict[str, Any]:
         lists = {"items": list(self.items), "without": list(self.without)}
         return {**vars(self), **lists, "cost": self.cost.to_dict()}
+
+    def _summary(self) -> Summary:
+        answer = "yes, a row matches"
+        if not self.found:
+            verdict = "no row matches" if self.firm else "no match was seen, but this is not firm"
+            answer = (
+                f"{verdict} (the chance of missing one is at most {self.error_probability:.2g})"
+            )
+        asked = question(self.items, self.without, self.where)
+        return Summary(f"{asked}: {answer}", cost=cost_text(self.cost))
 
 
 def miss_probability(precision: int, rows: int, address_qubits: int) -> float:

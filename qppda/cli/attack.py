@@ -87,7 +87,8 @@ def attack(
     """
     from alice_server.data import read_dataset
     from bob_client.attacks import ATTACKS
-    from bob_client.cli.output import print_json, progress_bar
+    from bob_client.cli.output import print_json
+    from bob_client.progress import progress_bar
     from qppda.attacks.alice_attacks import ALICE_ATTACKS
     from qppda.attacks.alice_trials import run_alice_attack
     from qppda.attacks.bob_trials import run_attack
@@ -108,8 +109,7 @@ def attack(
     trial["workers"] = options.pop("workers") or "auto"
     dataset = read_dataset(data, **options)
     if name in ATTACKS:
-        with progress_bar(name, 1) as advance:
-            report = run_attack(name, dataset, progress=advance, **trial)
+        report = run_attack(name, dataset, progress=True, **trial)
         document, show = report.to_dict(), partial(attack_output.print_bob_report, name, report)
     else:
         levels = range(MAX_NOISE + 1) if noise is None else [noise]

@@ -20,11 +20,13 @@ def results():
         mined = bob.mine(min_count=4, **quick)
         return {
             "count": bob.count(MARKUP, **quick),
-            "report": bob.count_many([MARKUP, "tea"], **quick),
+            "report": bob.count_many([MARKUP, "tea"], progress=True, **quick),
             "mined": mined,
             "rule": mined.rules[0],
             "itemset": max(mined.itemsets, key=lambda itemset: len(itemset.items)),
             "tree": bob.tree(MARKUP, **quick),
+            "info": bob.info(),
+            "search": bob.search(MARKUP, progress=True),
             "attack": bob.attack("read-address", precision=3),
             "trials": run_attack("read-address", data, runs=4, precision=3, seed=1),
         }

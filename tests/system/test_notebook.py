@@ -22,4 +22,5 @@ def test_the_example_goes_from_a_table_to_rules_and_a_tree(tmp_path):
     html = "".join(output.data.get("text/html", "") for output in outputs)
     assert "{travel=walk} =&gt; {distance=&lt;2}" in html
     assert "row counts are estimates" in html and "Incomplete" not in html
+    assert sum(output.output_type == "display_data" for output in outputs) == 2  # the bars
     assert float(outputs[-1].data["text/plain"]) > 0.75
