@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qsim_core.data.columns import MISSING
+from qsim_core.data.lists import lists_by_line
 from qsim_core.data.text import clean
 from qsim_core.errors import InputError
 
@@ -70,6 +71,11 @@ class Grid:
             raise InputError("the data holds no items; give at least one line with an item")
         if blank:
             notes.append(f"skipped {plural(blank, 'blank line')}")
+        if vocabulary.respelled and (listed := lists_by_line(vocabulary, vocabulary.__contains__)):
+            notes.append("read the line breaks in cells as semicolons between items")
+            vocabulary.respelled -= listed.keys()
+            for text, joined in listed.items():
+                vocabulary.texts[vocabulary[text]] = joined
         if respelled := sorted(vocabulary.respelled - {""}):
             notes.append(f"evened out spaces or accents in {listing(respelled)}")
         flat, sizes, numbers = (np.frombuffer(a, dtype=np.int32) for a in (codes, widths, lines))

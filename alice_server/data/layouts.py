@@ -26,6 +26,7 @@ from alice_server.data.selection import dropped_and_kept, left_out, select_colum
 from alice_server.data.structure import find_structure, holds_baskets, without_padding
 from qsim_core.data import cells
 from qsim_core.data.columns import MISSING
+from qsim_core.data.lists import parts_wander
 from qsim_core.errors import InputError
 
 
@@ -42,6 +43,9 @@ def read_grid(grid: Grid, options: ReadingOptions, notes: list[str]) -> Dataset:
             if not options.names_sales_columns:
                 options = replace(options, format=options.format or "table")
         return read_frame(frame, options, notes)
+    if options.header is not False and len(grid) > 2 and cells.is_qualtrics_ids(grid.row(2)):
+        notes.append("skipped Qualtrics' two lines of questions and import ids")
+        return read_frame(frame_of(grid.select(slice(3, None)), grid.row(0)), options, notes)
     grid = without_padding(grid, options, notes)
     structure = find_structure(grid, options, notes)
     if structure.titles:
@@ -227,4 +231,4 @@ def _are_baskets(rows: list[tuple[str, ...]], lists: list[list[str]]) -> bool:
     if sum(len(set(items)) < len(items) for items in lists) > 0.1 * len(lists):
         return False
     worded = any(cells.quantity(item) is None for items in lists for item in items)
-    return worded and list_cells.parts_wander(lists)
+    return worded and parts_wander(lists)

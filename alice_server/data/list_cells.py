@@ -2,7 +2,7 @@
 
 import re
 from array import array
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
@@ -14,11 +14,12 @@ from alice_server.data.options import ReadingOptions
 from alice_server.data.selection import Selection
 from qsim_core.data import cells
 from qsim_core.data.columns import MISSING
-from qsim_core.data.lists import parse_list
+from qsim_core.data.lists import parse_list, parts_wander
 from qsim_core.errors import InputError
 
 SEPARATOR = re.compile(r" ?[,;|] ?")
 OPENS_LIST = re.compile(r"[\[{(]|(c|list|set|frozenset|(np\.)?array)\(")
+_OBJECTS = re.compile(r"""\[? ?\{ ?(["'])[^"']*\1 ?:""")
 _SAMPLE = 2000
 
 
@@ -27,6 +28,8 @@ def holds_literals(column: Column) -> bool:
     written = [value for value in column.values[:_SAMPLE] if OPENS_LIST.match(value)]
     if not written or len(written) <= len(column.present[:_SAMPLE]) / 2:
         return False
+    if keys.names_item(column.name) and all(map(_OBJECTS.match, written)):
+        return True  # so that they are refused, and not published as names
     lists = [names for names in map(parse_list, written) if names is not None]
     quoted = any("'" in value or '"' in value for value in written)
     varied = len(set(map(len, lists))) > 1
@@ -53,16 +56,6 @@ def holds_lists(column: Column) -> bool:
         return True
     measured = all(any(map(str.isdigit, part)) and " " not in part for part in parts)
     return not measured and parts_wander(lists)
-
-
-def parts_wander(rows: Iterable[Sequence[str]]) -> bool:
-    """Whether names that come back do so in other positions, as items do."""
-    places: defaultdict[str, list[int]] = defaultdict(list)
-    for row in rows:
-        for place, name in enumerate(row):
-            places[name].append(place)
-    again = [at for at in places.values() if len(at) > 1]
-    return sum(len(set(at)) > 1 for at in again) > 0.2 * len(again)
 
 
 def find_list_column(selection: Selection, options: ReadingOptions) -> Column | None:
@@ -119,6 +112,11 @@ def _split(cell: str, separator: str, literals: bool) -> list[str]:
     if OPENS_LIST.match(cell):
         if (names := parse_list(cell)) is not None:
             return names
+        if literals and _OBJECTS.match(cell):
+            raise InputError(
+                f"the cell {cell[:60]!r} holds JSON objects, which cannot be read; "
+                'export a list of names, such as ["tea", "jam"], or a line per item'
+            )
         if literals and not (cell[0] == "(" and cell[-1] == ")"):
             raise InputError(
                 f"the list {cell[:60]!r} is cut short or nested; mend it, or give --whole-cells"

@@ -14,14 +14,9 @@ from alice_server.data.selection import Selection
 from qsim_core.data import cells
 from qsim_core.errors import InputError
 
-_QUANTITY_NAME = re.compile(
-    "(line)?(item|order|product|sales?)?(qty|quantity|units)(sold|ordered)?"
-    "|menge|anzahl|quantit[ée]|quantità|cantidad|quantidade|aantal"
-)
-
 
 def names_quantity(name: str) -> bool:
-    return bool(_QUANTITY_NAME.fullmatch(cells.letters(name)))
+    return bool(cells.QUANTITY_NAME.fullmatch(cells.letters(name)))
 
 
 def find_columns(
@@ -80,6 +75,8 @@ def _advice(columns: list[Column], found: list[Column], items: list[Column]) -> 
     key = next(iter(found), None) or next(
         (c for c in columns if all(c is not item for item in items)), columns[0]
     )
+    # A description tells more than a stock code.
+    items = sorted(items, key=_is_coded)
     wares = [c for c in (*items, *sorted(columns, key=promise)) if c is not key]
     if not wares:
         return "it needs a --basket-column and an --item-column, or give --format table"
@@ -90,6 +87,11 @@ def _advice(columns: list[Column], found: list[Column], items: list[Column]) -> 
         + (f" (the others are {listing(others, 10)})" if others else "")
         + ", or give --format table"
     )
+
+
+def _is_coded(column: Column) -> bool:
+    values = column.values[:50]
+    return sum(" " not in v and any(map(str.isdigit, v)) for v in values) > len(values) / 2
 
 
 def _is_numeric(column: Column) -> bool:
@@ -132,6 +134,7 @@ def read_sales(
     if amount and not options.keep_returns:
         sold = _sold(amount, notes)
         others = [column for column in others if column is not amount or sold.all()]
+    sold &= ~_subtotals(found, item, notes)
     owners = np.zeros(np.count_nonzero(sold), dtype=np.int64)
     for key in found:
         if not (filled := key.filled() | ~sold).all():
@@ -154,6 +157,21 @@ def read_sales(
     return baskets.gather(item.values, count, [(item.codes[sold], owners)], notes, item.missing)
 
 
+def _subtotals(found: list[Column], item: Column, notes: list[str]) -> NDArray[np.bool_]:
+    """Lines with no item whose key reads like `17 Total`, and lines whose item is `Subtotal`."""
+    totals = item.where(value.casefold() in ("subtotal", "sub-total") for value in item.values)
+    bare = ~item.filled()
+    for key in found:
+        codes = np.unique(key.codes[bare]).tolist()
+        if named := [code for code in codes if cells.SUBTOTAL.fullmatch(key.values[code])]:
+            totals |= bare & np.isin(key.codes, named)
+    if totals.all():
+        raise InputError("every line is a subtotal; export the lines of items too")
+    if totals.any():
+        notes.append(f"skipped {plural(int(totals.sum()), 'line')} of subtotals")
+    return totals
+
+
 def _is_listed(item: Column, count: int, sold: NDArray[np.bool_]) -> bool:
     """Where a basket has several lines, a comma is most often part of a name."""
     one_line_each = count == len(sold) and any(map(list_cells.SEPARATOR.search, item.values))
@@ -161,7 +179,7 @@ def _is_listed(item: Column, count: int, sold: NDArray[np.bool_]) -> bool:
 
 
 def _sold(amount: Column, notes: list[str]) -> NDArray[np.bool_]:
-    sold = amount.where(number is None or number > 0 for number in cells.numbers(amount.values))
+    sold = amount.where(number is None or number > 0 for number in cells.measures(amount.values))
     if not sold.any():
         raise InputError(f"no line has a {amount.name!r} above zero; give --keep-returns")
     if returns := len(sold) - int(sold.sum()):

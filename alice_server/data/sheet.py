@@ -72,6 +72,11 @@ class Sheet(WorkSheetParser):  # type: ignore[misc]
                 yield line, row
                 last = line
 
+    def merged_down(self) -> list[tuple[int, int, int]]:
+        """The place from 0, and the first and last line, of each cell merged within a column."""
+        spans = self.merged_cells.mergeCell if self.merged_cells else ()
+        return [(s.min_col - 1, s.min_row, s.max_row) for s in spans if s.min_col == s.max_col]
+
     def zeros_for_formulas(self) -> list[tuple[int, int, str]]:
         """The formulas, if every one holds 0: some libraries store that for want of a result."""
         return [] if self._worked_out else self._zeros

@@ -57,7 +57,8 @@ def reason_to_leave_out(column: Column) -> str | None:
     if unique and is_key and (place == 0 or word):
         return "it numbers the rows"
     many = len(values) > _MANY_VALUES
-    if cells.names_identifier(column.name) and (many or len(values) > filled / 2):
+    varied = many or len(values) > filled / 2
+    if (varied and cells.names_identifier(column.name)) or keys.holds_people(column):
         return "it holds names or identifiers"
     if keys.has_emails(values):
         return "it holds email addresses"
@@ -74,9 +75,11 @@ def reason_to_leave_out(column: Column) -> str | None:
         serial = len(values) >= max(5, filled / 10) and sum(map(values[0].count, "/-_")) > 1
         if serial or keys.names_basket(column.name):
             return "it holds references, such as order numbers"
-    is_text = sum(cells.any_number(value) is None for value in values[:500]) > len(values[:500]) / 2
+    is_text = cells.measures(values[:500]).count(None) > len(values[:500]) / 2
     if is_text and (len(values) > filled / 2 if many else unique and filled >= 5):
         return "most of its values occur once, as names or identifiers do"
+    if is_text and keys.holds_free_text(column):
+        return "it holds free text"
     return None
 
 
@@ -221,6 +224,8 @@ def _categories(
     """The label of each value, and the labels in an order that owes nothing to the rows'."""
     labels = ["" if value in column.missing else value for value in column.values]
     numbers = cells.numbers(labels)
+    if any(text and number is None for text, number in zip(labels, numbers, strict=True)):
+        numbers = _amounts_to_bin(column, labels, bins) or numbers
     distinct = {number for number in numbers if number is not None}
     words = [text for text, number in zip(labels, numbers, strict=True) if text and number is None]
     continuous = len(distinct) > max(_MOST_NUMERIC_CATEGORIES, bins)
@@ -238,11 +243,27 @@ def _categories(
     elif continuous and len(words) <= len(distinct) / 5:
         raise InputError(
             f"line {frame.line_of(column, words[0])} has {words[0]!r} among the numbers of "
-            f"{column.name!r}; mend it, or give --keep-column or --drop-column"
+            f"{column.name!r}; mend it, or give --drop-column; "
+            "--keep-column would publish every exact value"
         )
     elif not words:
         labels = [_spelled(text, number) for text, number in zip(labels, numbers, strict=True)]
     return labels, sorted(set(labels) - {""})
+
+
+def _amounts_to_bin(column: Column, labels: list[str], bins: int) -> list[float | None] | None:
+    """Amounts such as $30,500, if they need bins. A few prices stay as they are written."""
+    amounts = cells.measures(labels)
+    few = len(set(amounts) - {None}) <= max(_MOST_NUMERIC_CATEGORIES, bins)
+    if not column.edges and (few or column.role == "category"):
+        return None
+    known = (text for text, amount in zip(labels, amounts, strict=True) if amount is not None)
+    if len(signs := sorted({sign for text in known for sign in cells.CURRENCY.findall(text)})) > 1:
+        raise InputError(
+            f"column {column.label} mixes amounts in {listing(signs)}; "
+            "convert them to one, or give --drop-column"
+        )
+    return amounts
 
 
 def _spelled(text: str, number: float | None) -> str:

@@ -22,7 +22,7 @@ def read_text(file: IO[bytes], suffix: str, options: ReadingOptions, notes: list
     lines, encoding = text.decode(file, options.encoding, advice)
     if encoding == text.GUESSED_ENCODING and not options.encoding:
         notes.append("not UTF-8, so read as Windows-1252; if names look wrong, give --encoding")
-    head, lines = text.peek(lines)
+    head, lines = text.peek(text.without_fence(lines))
     content = [line.strip() for line in head if line.strip()]
     origin = {"encoding": encoding}
     if options.format == "arff" or suffix == ".arff" or arff.declares_relation(content):
@@ -37,7 +37,10 @@ def read_text(file: IO[bytes], suffix: str, options: ReadingOptions, notes: list
         dataset = layouts.labelled(baskets.read_baskets(grid, [0], notes), "baskets")
     else:
         if not options.format and _OTHER_LANGUAGE.match("".join(content[:3])):
-            raise InputError("this looks like JSON, XML or a web page; export the data as CSV")
+            raise InputError(
+                "this looks like JSON, XML or a web page; export the data as CSV, "
+                'or as JSON lines of plain lists, such as ["tea", "jam"]'
+            )
         delimiter = options.separator or text.find_delimiter(head)
         if delimiter is None:
             _refuse_spaced_words(content)

@@ -32,6 +32,7 @@ def read_workbook(file: IO[bytes], options: ReadingOptions, notes: list[str]) ->
         hidden = set(np.flatnonzero(sheet.is_hidden(places)).tolist())
         letters = [openpyxl.utils.get_column_letter(place + 1) for place in places]
     top = _heading_row(codes)
+    _fill_merged(codes, grid.lines, places, sheet.merged_down(), top)
     names = [grid.texts[code] for code in codes[top]]
     dropped = _named(options.drop_columns, names)
     item = [options.item_column] if options.item_column else []
@@ -134,6 +135,17 @@ def _filled_columns(grid: Grid, options: ReadingOptions) -> tuple[list[int], Cod
     columns = ((place, grid.codes_at(place)) for place in range(grid.widths.max()))
     filled = {place: column for place, column in columns if column.any()}
     return list(filled), np.column_stack(list(filled.values()))
+
+
+def _fill_merged(
+    codes: Codes, lines: Codes, places: list[int], merged: list[tuple[int, int, int]], top: int
+) -> None:
+    """A merged cell is stored on its first line only, but belongs to all that it covers."""
+    columns = {place: at for at, place in enumerate(places)}
+    for place, first, last in merged:
+        start, end = lines.searchsorted(np.array([first, last + 1], dtype=lines.dtype))
+        if place in columns and top < start < end:
+            codes[start:end, columns[place]] = codes[start, columns[place]]
 
 
 def _heading_row(codes: Codes) -> int:

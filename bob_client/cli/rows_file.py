@@ -9,8 +9,16 @@ from bob_client.cli.query_file import split_cells
 from bob_client.trees.labelling import Labeller, Misses
 from qsim_core.data import cells
 from qsim_core.data.columns import MISSING
-from qsim_core.data.lists import parse_list
-from qsim_core.data.text import DELIMITERS, Record, clean, find_delimiter, peek
+from qsim_core.data.lists import lists_by_line, parse_list
+from qsim_core.data.text import (
+    DELIMITERS,
+    Record,
+    clean,
+    find_delimiter,
+    peek,
+    split_records,
+    without_fence,
+)
 from qsim_core.errors import InputError
 from qsim_core.output.console import note
 
@@ -28,7 +36,7 @@ def label_table(
     tree: Labeller, lines: list[str], name: str, misses: Misses
 ) -> tuple[list[str], Rows, list[str]]:
     """The header, the rows below it, and their labels."""
-    records = _table_records(tree, lines, name)
+    records = _table_records(tree, list(without_fence(lines)), name)
     top = _find_header(tree, records)
     filled = [row for _, row in records if any(row)]
     if top is None and all(re.fullmatch("c[0-9]+", column) for column in tree.asked):
@@ -67,13 +75,14 @@ def label_baskets(
     tree: Labeller, lines: list[str], name: str, misses: Misses
 ) -> tuple[Rows, list[str]]:
     """The baskets as written, and their labels."""
+    lines = list(without_fence(lines))
     head = [line for line in peek(lines)[0] if line.strip() and not _COMMENT.match(line)]
     delimiter = find_delimiter(head)
     if head and all(parse_list(line) is not None for line in head[len(head) > 1 :]):
         records = [(number, [clean(line)]) for number, line in enumerate(lines, 1)]
     else:
         is_fimi = all(map(_NUMBERS.fullmatch, head))
-        records = split_cells(lines, " " if is_fimi else delimiter or ",", name)
+        records = _records(tree, lines, " " if is_fimi else delimiter or ",", name)
     _refuse_empty(records, name)
     records = [record for record in records if any(record[1])]
     top = _count_basket_headings(tree, records)
@@ -95,6 +104,16 @@ def label_baskets(
         }
         baskets = [[item for cell in row for item in lists.get(cell) or [cell]] for row in rows]
     return rows, _label_items(tree, rows, baskets, misses, spaced=delimiter is None)
+
+
+def _records(tree: Labeller, lines: list[str], delimiter: str, name: str) -> list[Record]:
+    """Clean cells, with semicolons between the items of a cell that has one on each line."""
+    records = split_cells(lines, delimiter, name)
+    if len(records) == len(lines):
+        return records
+    written = {cell for _, row in split_records(lines, delimiter) for cell in row}
+    listed = lists_by_line(written, lambda part: part in written or tree.find_item(part))
+    return [(line, [listed.get(cell, cell) for cell in row]) for line, row in records]
 
 
 def _refuse_empty(records: list[Record], name: str) -> None:
@@ -120,7 +139,7 @@ def _table_records(tree: Labeller, lines: list[str], name: str) -> list[Record]:
                 alone = len(records[top][1]) == 1 and not tree.baskets
                 delimiter = _NO_DELIMITER if alone else sign
                 break
-    records = [record for record in split_cells(lines, delimiter, name) if record[1]]
+    records = [record for record in _records(tree, lines, delimiter, name) if record[1]]
     _refuse_empty(records, name)
     return records
 
@@ -155,6 +174,15 @@ def _below_header(header: list[str], records: list[Record], name: str) -> tuple[
     totals = [line for line, row in records if cells.TOTAL.fullmatch(row[0])]
     if len(records) > 1 and totals == [line for line, row in records if any(row)][-1:]:
         others.update(totals)
+    firsts = {row[0] for _, row in records}
+    others |= {
+        line
+        for line, row in records
+        if not all(row)
+        and cells.SUBTOTAL.fullmatch(row[0])
+        and " " in row[0]
+        and row[0].rpartition(" ")[0] in firsts
+    }
     _note_skipped("header, units or totals", sorted(others))
     records = [(line, row) for line, row in records if line not in others and row != [""]]
     if _has_row_names([row for _, row in records if any(row)], len(header)):
@@ -172,7 +200,9 @@ def _below_header(header: list[str], records: list[Record], name: str) -> tuple[
 
 
 def _count_second_headers(rows: Rows) -> int:
-    """A ruled line, or Orange's types and flags."""
+    """A ruled line, or Orange's types and flags, or Qualtrics' questions and ids."""
+    if len(rows) == 2 and cells.is_qualtrics_ids(rows[1]):
+        return 2
     if rows and all(map(cells.RULE.fullmatch, rows[0])) and max(map(len, rows[0])) >= 3:
         return 1
     if not rows or not all(c in cells.ORANGE_TYPES or " " in c or not c for c in rows[0]):
@@ -275,10 +305,11 @@ def _item_column(tree: Labeller, header: list[str], rows: Rows) -> Rows | None:
     if len(keys) != 1:
         return None
     note(f"Grouped the lines by {header[keys[0]]!r}; each has the label of its basket.")
-    amounts = [at for at, word in enumerate(words) if word in ("quantity", "qty")]
+    amounts = [at for at, word in enumerate(words) if cells.QUANTITY_NAME.fullmatch(word)]
     groups: defaultdict[str, list[str]] = defaultdict(list)
     for row in rows:
-        if all((count := cells.any_number(row[at])) is None or count > 0 for at in amounts):
+        counts = (cells.any_number(cells.plain_amount(row[at])) for at in amounts[:1])
+        if all(count is None or count > 0 for count in counts):
             groups[row[keys[0]]].append(row[place])
     return [groups[row[keys[0]]] for row in rows]
 

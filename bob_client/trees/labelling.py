@@ -108,7 +108,7 @@ class Labeller:
             text = "" if cell is None else clean(str(cell))
             if isinstance(cell, float) and text not in MISSING:
                 return self._branch(name, text, cell)
-            return self._branch(name, text, cells.any_number(text))
+            return self._branch(name, text, cells.any_number(cells.plain_amount(text)))
 
         return self._descend(branch).label
 
@@ -119,7 +119,7 @@ class Labeller:
         branches = {}
         for name, place in places.items():
             texts = list({row[place] for row in rows})
-            numbers = zip(texts, cells.numbers(texts), strict=True)
+            numbers = zip(texts, cells.measures(texts), strict=True)
             branches[name] = {text: self._branch(name, text, number) for text, number in numbers}
 
         def label(row: Sequence[str]) -> str:

@@ -11,6 +11,8 @@ _POINT = re.compile(r"[-+]?[1-9][0-9]{0,2}([, '][0-9]{3})+(\.[0-9]+)?")
 _COMMA = re.compile(r"[-+]?([0-9]+|[1-9][0-9]{0,2}([. '][0-9]{3})+)(,[0-9]+)?([eE][-+]?[0-9]+)?")
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[^\W\d_][^\W\d_A-Z]*")
 _CODE = re.compile(r"[^\W\d]{0,12}[-_# ]?[0-9][-0-9]*")
+CURRENCY = re.compile(r"(?:[A-Z]{1,2})?[$¢-¥₠-₿]|%|\b(?:USD|EUR|GBP|CHF|JPY|INR|CAD|AUD|kr|zł)\b")
+_NEGATIVE = re.compile(r"\((.+)\)|(.+)[-−]")
 
 TRUTHS = {"true": 1.0, "false": 0.0, "wahr": 1.0, "falsch": 0.0, "vrai": 1.0, "faux": 0.0}
 MARKS = {"t": 1.0, "x": 1.0, "y": 1.0, "yes": 1.0, "f": 0.0, "n": 0.0, "no": 0.0}
@@ -21,6 +23,7 @@ ORANGE_TYPES = frozenset(
 )
 ORANGE_FLAGS = re.compile(r"(([cmiw]|class|meta|ignore|weight|[^\s=]+=\S+)( |$))*")
 TOTAL = re.compile(r"(grand )?totals?:?|sum", re.IGNORECASE)
+SUBTOTAL = re.compile(r"(.+ )?(sub-?)?(totals?|sum|summe|ergebnis):?|total .+", re.IGNORECASE)
 RULE = re.compile(r"[-=_+: ]*")
 
 _KEY_ENDING = "(id|no|nr|num|number|key|code)?"
@@ -30,6 +33,10 @@ BASKET_NAME = re.compile(
 PERSON_NAME = re.compile(f"(member|customer|client|user|patient|person){_KEY_ENDING}")
 ITEM_NAME = re.compile(
     f"(item|product|article|sku|stock)s?(name|description|{_KEY_ENDING})|description"
+)
+QUANTITY_NAME = re.compile(
+    "(line)?(item|order|product|sales?)?(qty|quantity|units)(sold|ordered)?"
+    "|menge|anzahl|quantit[ée]|quantità|cantidad|quantidade|aantal"
 )
 INDEX_NAME = re.compile(r"|unnamed|index|indexlevel|row(id|no|num|number|names?)?|id|no|nr")
 _PERSONAL_WORDS = frozenset(
@@ -76,6 +83,26 @@ def numbers(values: Sequence[str]) -> list[float | None]:
     if any("," in value for value in values):
         readings.append([number(value, decimal_comma=True) for value in values])
     return min(readings, key=lambda reading: reading.count(None))
+
+
+def plain_amount(text: str) -> str:
+    """An amount without its currency or percent sign. In accounts, (1) and 1- are -1."""
+    if text[-1:].isdigit() and text[0].isdigit():
+        return text
+    text = CURRENCY.sub("", text, count=1).strip()
+    if negative := _NEGATIVE.fullmatch(text):
+        return "-" + (negative[1] or negative[2]).strip()
+    return text
+
+
+def measures(values: Sequence[str]) -> list[float | None]:
+    """Like `numbers`, for a column that may be written as accounts are."""
+    return numbers(list(map(plain_amount, values)))
+
+
+def is_qualtrics_ids(row: Sequence[str]) -> bool:
+    """The last of the three header lines of a Qualtrics export."""
+    return any(row) and all(cell.startswith('{"ImportId"') for cell in row if cell)
 
 
 def quantity(text: str) -> float | None:

@@ -1,7 +1,11 @@
 """A list written in one cell, as JSON, Python, NumPy, R and SQL print it."""
 
 import re
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Sequence
 from functools import cache
+
+from qsim_core.data.text import clean
 
 _PLAIN = re.compile(r"\[(?:'[^'\\]*+'(?:, '[^'\\]*+')*+|\"[^\"\\]*+\"(?:, \"[^\"\\]*+\")*+)\]")
 _CALL = re.compile(
@@ -36,6 +40,34 @@ def parse_list(cell: str) -> list[str] | None:
         return cell.split(cell[1])[1::2]
     body = _body(cell)
     return None if body is None else _items(body.strip())
+
+
+def parts_wander(rows: Iterable[Sequence[str]]) -> bool:
+    """Whether names that come back do so in other positions, as items do."""
+    places: defaultdict[str, list[int]] = defaultdict(list)
+    for row in rows:
+        for place, name in enumerate(row):
+            places[name].append(place)
+    again = [at for at in places.values() if len(at) > 1]
+    return sum(len(set(at)) > 1 for at in again) > 0.2 * len(again)
+
+
+def lists_by_line(written: Iterable[str], is_item: Callable[[str], object]) -> dict[str, str]:
+    """Among distinct cells, those with an item on each line: from clean text to `tea; jam`.
+
+    The lines of an address or a wrapped name keep their places, so those stay whole.
+    """
+    broken = (cell for cell in written if "\n" in cell)
+    lines = {clean(cell): list(filter(None, map(clean, cell.split("\n")))) for cell in broken}
+    lines = {text: parts for text, parts in lines.items() if len(parts) > 1}
+    uses = Counter(part for parts in lines.values() for part in parts)
+    recur = uses.total() >= 1.5 * len(uses) or any(map(is_item, uses))
+    wander = recur and parts_wander(lines.values())
+    return {
+        text: "; ".join(parts)
+        for text, parts in lines.items()
+        if (wander and any(uses[part] > 1 for part in parts)) or all(map(is_item, parts))
+    }
 
 
 def _body(cell: str) -> str | None:

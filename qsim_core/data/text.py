@@ -43,6 +43,7 @@ _NOT_WESTERN = re.compile(
     r"|[ýÝþÞðÐšŠžŽ]|[ìùºª][a-z]|õ(?!e)|\b[èÈ](?!re|s\b)[a-z]|[aeiou]è[kn]|ø[íá]"
 )
 _QUOTED = re.compile(r'"[^"]*"')
+_FENCE = re.compile(r"```+[a-z]*\s*")
 _DECLARED = re.compile(r'"?sep=(.)"?\s*')
 
 
@@ -56,6 +57,8 @@ def clean(cell: str) -> str:
 def decode(file: IO[bytes], encoding: str | None, advice: str) -> tuple[Iterator[str], str]:
     """The lines of a seekable file, and its encoding. `advice` ends the error for a bad guess."""
     head = file.read(4096)
+    if head.startswith((b"PAR1\x15", b"PK\x03\x04")):
+        raise InputError("this is Parquet, a workbook or an archive, not text; export it as CSV")
     chosen = encoding or _marked_encoding(head) or "utf-8"
     bad_line = _first_bad_line(file, chosen)
     may_guess = bad_line and not encoding and chosen == "utf-8"
@@ -186,6 +189,14 @@ def peek(lines: Iterable[str]) -> tuple[list[str], Iterator[str]]:
         if size > _CHARACTERS_EXAMINED:
             break
     return head, chain(head, lines)
+
+
+def without_fence(lines: Iterable[str]) -> Iterator[str]:
+    """Blank the lines of a Markdown fence, which come along when data is copied from a page."""
+    head, lines = peek(lines)
+    if not any(_FENCE.fullmatch(line) for line in head[:10] if line.startswith("`")):
+        return lines
+    return ("\n" if _FENCE.fullmatch(line) else line for line in lines)
 
 
 def find_delimiter(head: list[str]) -> str | None:
