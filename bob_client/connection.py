@@ -34,10 +34,10 @@ from bob_client.settings import (
     DEFAULT_MAX_CANDIDATES,
     DEFAULT_MAX_RULES,
     DEFAULT_MIN_CONFIDENCE,
-    DEFAULT_NOISE,
     DEFAULT_RETRIES,
     DEFAULT_RUNS,
     DEFAULT_SEARCH_DOUBT,
+    Hiding,
     checked_doubt,
     checked_traps,
     whole_number,
@@ -46,6 +46,7 @@ from bob_client.trees.job import grow_tree
 from bob_client.trees.model import Tree
 from bob_client.trees.settings import TreeLimits
 from qsim_core.errors import InputError
+from qsim_core.protocol.variants import VARIANTS
 from qsim_core.quantum.coins import Coins
 from qsim_core.sealed.link import ChannelLink
 from qsim_core.transport.address import DEFAULT_ADDRESS, Address
@@ -150,7 +151,8 @@ class Connection:
         by: None = ...,
         precision: int | None = ...,
         runs: int = ...,
-        noise: int = ...,
+        noise: int | None = ...,
+        mask: bool = ...,
         resume: str | os.PathLike[str] | None = ...,
     ) -> SingleCount: ...
 
@@ -164,7 +166,8 @@ class Connection:
         by: str | Iterable[str],
         precision: int | None = ...,
         runs: int = ...,
-        noise: int = ...,
+        noise: int | None = ...,
+        mask: bool = ...,
         resume: str | os.PathLike[str] | None = ...,
     ) -> CountReport: ...
 
@@ -177,18 +180,20 @@ class Connection:
         by: str | Iterable[str] | None = None,
         precision: int | None = None,
         runs: int = DEFAULT_RUNS,
-        noise: int = DEFAULT_NOISE,
+        noise: int | None = None,
+        mask: bool = False,
         resume: str | os.PathLike[str] | None = None,
     ) -> SingleCount | CountReport:
         """Estimate how many rows hold all of `items` and none of `without`, and meet `where`.
 
         With `by`, one column or two, it returns a report with a count for each group.
         `precision` is the number of control qubits read out: 8, or less if Alice's limit needs
-        it. Each of the `runs` gives two samples. `noise` adds 0, 1 or 2 confusing qubits.
+        it. Each of the `runs` gives two samples. `noise` adds 0, 1 or 2 confusing qubits: by
+        default 1, or 0 with `mask`, which hides the query from an Alice who follows the protocol.
         """
         query = Query(items, without, where=where)
         report = self.count_many(
-            [query], by=by, precision=precision, runs=runs, noise=noise, resume=resume
+            [query], by=by, precision=precision, runs=runs, noise=noise, mask=mask, resume=resume
         )
         if by is not None:
             return report
@@ -201,7 +206,8 @@ class Connection:
         by: str | Iterable[str] | None = None,
         precision: int | None = None,
         runs: int = DEFAULT_RUNS,
-        noise: int = DEFAULT_NOISE,
+        noise: int | None = None,
+        mask: bool = False,
         resume: str | os.PathLike[str] | None = None,
         progress: Progress | bool | None = None,
     ) -> CountReport:
@@ -219,6 +225,7 @@ class Connection:
                 raise InputError(f"by takes the name of a column, or a list of two, not {by!r}")
             asked = Resolver(self._sampler.info, self._catalogue).grouped(asked, columns)
         self._note_perturbation()
+        hiding = self._hiding(noise, mask)
         total = whole_number("runs", runs, 1) * len(asked)
         with progress_bar("Counting", total, progress) as advance:
             return count_queries(
@@ -227,9 +234,9 @@ class Connection:
                 asked,
                 precision,
                 runs,
-                noise,
+                hiding,
                 advance,
-                lambda chosen: self._open_store(noise=noise, precision=chosen, resume=resume),
+                lambda chosen: self._open_store(hiding=hiding, precision=chosen, resume=resume),
             )
 
     def mine(
@@ -257,7 +264,8 @@ class Connection:
         doubt: float = DEFAULT_DOUBT,
         precision: int | None = None,
         effort: int = DEFAULT_EFFORT,
-        noise: int = DEFAULT_NOISE,
+        noise: int | None = None,
+        mask: bool = False,
         resume: str | os.PathLike[str] | None = None,
         progress: Callable[[Status], None] | bool | None = None,
     ) -> MiningResult:
@@ -304,7 +312,7 @@ class Connection:
         )
         with progress_bar("Mining", 1, progress) as advance:
             store = self._open_store(
-                noise=noise,
+                hiding=self._hiding(noise, mask),
                 precision=precision,
                 effort=effort,
                 resume=resume,
@@ -323,7 +331,8 @@ class Connection:
         doubt: float = DEFAULT_DOUBT,
         precision: int | None = None,
         effort: int = DEFAULT_EFFORT,
-        noise: int = DEFAULT_NOISE,
+        noise: int | None = None,
+        mask: bool = False,
         resume: str | os.PathLike[str] | None = None,
         progress: Callable[[Status], None] | bool | None = None,
     ) -> Tree:
@@ -335,7 +344,7 @@ class Connection:
         with progress_bar("Growing", 1, progress) as advance:
             open_store = partial(
                 self._open_store,
-                noise=noise,
+                hiding=self._hiding(noise, mask),
                 precision=precision,
                 effort=effort,
                 resume=resume,
@@ -351,6 +360,7 @@ class Connection:
         *,
         where: str | None = None,
         method: str = "grover",
+        mask: bool = False,
         doubt: float = DEFAULT_SEARCH_DOUBT,
         progress: Progress | bool | None = None,
     ) -> SearchResult:
@@ -363,7 +373,7 @@ class Connection:
         (resolved,) = Resolver(self._sampler.info, self._catalogue).resolve_all([query])
         self._note_perturbation()
         with progress_bar("Searching", 1, progress) as advance:
-            return search(self._sampler, query, resolved, method, doubt, advance)
+            return search(self._sampler, query, resolved, method, mask, doubt, advance)
 
     def attack(
         self, attack: str | type[Attack], *, runs: int = 1, precision: int | None = None
@@ -380,6 +390,9 @@ class Connection:
             return False
         self._store.save(path)
         return True
+
+    def _hiding(self, noise: int | None, mask: bool) -> Hiding:
+        return Hiding.chosen(noise, mask, VARIANTS[self._sampler.info.protocol])
 
     def _open_store(self, **options: Any) -> SampleStore:
         self._store = SampleStore(self._sampler, **options)

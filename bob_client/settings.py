@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import logging
 from numbers import Integral, Real
+from typing import NamedTuple
 
 from qsim_core.errors import InputError, RefusedError
+from qsim_core.protocol.variants import Variant
 
 DEFAULT_PRECISION = 8
 DEFAULT_RUNS = 4
@@ -49,24 +51,55 @@ def checked_traps(value: object) -> float:
     raise InputError(f"--traps cannot be {value!r}; give a share of the runs from 0 to {MAX_TRAPS}")
 
 
-def choose_precision(asked: int | None, noise: int, control_qubit_limit: int) -> int:
-    """Fit the default under Alice's limit, with a note. Never change an explicit choice."""
-    highest = control_qubit_limit - noise
+class Hiding(NamedTuple):
+    """How Bob hides his query from Alice's tests: confusing qubits, masks, both or neither."""
+
+    noise: int = 0
+    mask: bool = False
+
+    @staticmethod
+    def chosen(noise: int | None, mask: bool, variant: Variant) -> Hiding:
+        """From a user's arguments. Masks take the place of the default noise."""
+        if not isinstance(mask, bool):
+            raise InputError(f"mask cannot be {mask!r}; give True or False")
+        if mask and not variant.hands_over_address:
+            raise RefusedError(
+                f"masks need Bob to skip G in every other loop, and in the {variant.name} protocol "
+                "Alice applies it herself; leave out --mask, or ask her for --protocol paper"
+            )
+        noise = (0 if mask else DEFAULT_NOISE) if noise is None else noise
+        return Hiding(whole_number("noise", noise, 0, MAX_NOISE), mask)
+
+    @property
+    def qubits(self) -> int:
+        """The control qubits that it adds to the precision. Each doubles the loops."""
+        return self.noise + self.mask
+
+    def __str__(self) -> str:
+        return f"noise {self.noise}{' and masks' * self.mask}"
+
+
+def choose_precision(
+    asked: int | None, hiding: Hiding, control_qubit_limit: int, usual: int = DEFAULT_PRECISION
+) -> int:
+    """Fit the `usual` one under Alice's limit. Never change an explicit choice."""
+    highest = control_qubit_limit - hiding.qubits
     needed = 1 if asked is None else whole_number("precision", asked, 1)
     if needed > highest:
-        advice = f"a precision of at most {highest}" if highest > 0 else "less noise"
+        less = "less noise" if hiding.noise else "no --mask"
+        advice = f"a precision of at most {highest}" if highest > 0 else less
         raise RefusedError(
-            f"precision {needed} with noise {noise} needs {needed + noise} control qubits, "
+            f"precision {needed} with {hiding} needs {needed + hiding.qubits} control qubits, "
             f"and Alice allows {control_qubit_limit}; use {advice}"
         )
     if asked is not None:
         return needed
-    if highest < DEFAULT_PRECISION:
+    if highest < usual == DEFAULT_PRECISION:  # A long job makes up for it with more runs.
         _log.warning(
-            "Alice allows %d control qubits, so with noise %d the precision is %d, not %d.",
+            "Alice allows %d control qubits, so with %s the precision is %d, not %d.",
             control_qubit_limit,
-            noise,
+            str(hiding),
             highest,
-            DEFAULT_PRECISION,
+            usual,
         )
-    return min(highest, DEFAULT_PRECISION)
+    return min(highest, usual)

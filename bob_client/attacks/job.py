@@ -12,7 +12,7 @@ from bob_client.display import Displayed, Listing, Summary, braced, counted
 from bob_client.network.traffic import CostMeter
 from bob_client.results import Cost, cost_text
 from bob_client.sampling.sampler import Sampler
-from bob_client.settings import choose_precision, whole_number
+from bob_client.settings import Hiding, choose_precision, whole_number
 from qsim_core.errors import CheatingError, InputError
 from qsim_core.protocol.variants import VARIANTS, Shape, Variant
 from qsim_core.quantum import bits
@@ -79,7 +79,7 @@ def attack_alice(
     kind, meter = find_attack(attack), CostMeter(sampler.session.traffic)
     if reason := why_no_move(kind, VARIANTS[sampler.info.protocol]):
         return AttackResult((), 0, None, meter.read(), reason)
-    precision = choose_precision(precision, 0, sampler.info.max_precision)
+    precision = choose_precision(precision, Hiding(), sampler.info.max_precision)
     played: list[Attack] = []
 
     def make_run(lab: Lab, shape: Shape) -> Attack:

@@ -10,6 +10,7 @@ from bob_client.cli.options import (
     Server,
     job_server_options,
     json_option,
+    mask_option,
     noise_option,
     traps_option,
 )
@@ -69,6 +70,7 @@ from bob_client.settings import DEFAULT_PRECISION, DEFAULT_RUNS
 )
 @resume_option
 @noise_option
+@mask_option
 @traps_option
 @job_server_options
 @json_option
@@ -83,7 +85,8 @@ def count(
     precision: int | None,
     runs: int,
     resume: str | None,
-    noise: int,
+    noise: int | None,
+    mask: bool,
     traps: float,
     server: Server,
     as_json: bool,
@@ -136,6 +139,7 @@ def count(
                 precision=precision,
                 runs=runs,
                 noise=noise,
+                mask=mask,
                 resume=resume,
                 progress=progress,
             ),

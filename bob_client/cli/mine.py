@@ -13,6 +13,7 @@ from bob_client.cli.options import (
     Server,
     job_server_options,
     json_option,
+    mask_option,
     noise_option,
     traps_option,
 )
@@ -79,6 +80,7 @@ def _number_option(flag: str, text: str, default: int | None = None) -> Callable
 )
 @long_job_options
 @noise_option
+@mask_option
 @traps_option
 @job_server_options
 @json_option

@@ -155,8 +155,13 @@ traps_option = click.option(
 noise_option = click.option(
     "--noise",
     type=click.IntRange(0, MAX_NOISE),
-    default=DEFAULT_NOISE,
-    show_default=True,
     metavar="0|1|2",
-    help="Confusing qubits, which mix decoys into the query. Each doubles the time.",
+    help="Confusing qubits, which mix decoys into the query. Each doubles the time. "
+    f"By default {DEFAULT_NOISE}, or 0 with --mask.",
+)
+
+mask_option = click.option(
+    "--mask",
+    is_flag=True,
+    help="Keep the query from an Alice who follows the protocol. Takes twice the loops.",
 )

@@ -2,7 +2,7 @@
 
 import click
 
-from bob_client.cli.options import Server, json_option, server_options
+from bob_client.cli.options import Server, json_option, mask_option, server_options
 from bob_client.cli.output import print_cost, print_json
 from bob_client.cli.query_file import joined_formula
 from bob_client.settings import DEFAULT_SEARCH_DOUBT
@@ -35,6 +35,7 @@ from qsim_core.output.console import note
     metavar="P",
     help="The chance of missing a match that you accept.",
 )
+@mask_option
 @server_options
 @json_option
 def search(
@@ -43,6 +44,7 @@ def search(
     where: tuple[str, ...],
     method: str,
     doubt: float,
+    mask: bool,
     server: Server,
     as_json: bool,
 ) -> None:
@@ -52,7 +54,7 @@ def search(
     formula = joined_formula(where)
     with server.connect() as alice:
         result = alice.search(
-            items, without, where=formula, method=method, doubt=doubt, progress=True
+            items, without, where=formula, method=method, mask=mask, doubt=doubt, progress=True
         )
         limit = alice.info().max_precision
     if not result.firm:

@@ -11,6 +11,7 @@ from bob_client.cli.options import (
     Server,
     job_server_options,
     json_option,
+    mask_option,
     noise_option,
     traps_option,
 )
@@ -61,6 +62,7 @@ if TYPE_CHECKING:
 )
 @long_job_options
 @noise_option
+@mask_option
 @traps_option
 @job_server_options
 @json_option

@@ -23,7 +23,7 @@ from bob_client.results import CountReport, CountResult
 from bob_client.sampling.sampler import Sampler
 from bob_client.sampling.stopping import keeping
 from bob_client.sampling.store import SampleStore
-from bob_client.settings import MAX_NOISE, MAX_RUNS_PER_JOB, choose_precision, whole_number
+from bob_client.settings import MAX_RUNS_PER_JOB, Hiding, choose_precision, whole_number
 from qsim_core.errors import InputError, RefusedError
 
 
@@ -33,14 +33,13 @@ def count_queries(
     queries: Sequence[Query],
     precision: int | None,
     runs: int,
-    noise: int,
+    hiding: Hiding,
     progress: Progress | None,
     open_store: Callable[[int], SampleStore],  # for a precision
 ) -> CountReport:
     """Check the whole job first, so that a mistake costs no runs."""
     meter, info = CostMeter(sampler.session.traffic), sampler.info
     runs = whole_number("runs", runs, 1)
-    noise = whole_number("noise", noise, 0, MAX_NOISE)
     rate = flip_rate(info)
     asked = Resolver(info, catalogue).resolve_all(queries)
     if rate and not all(map(can_correct, asked)):
@@ -58,7 +57,7 @@ def count_queries(
             f"this job needs {runs * len(wanted):,} runs, and one job can hold "
             f"{MAX_RUNS_PER_JOB:,}; ask for fewer runs or fewer queries"
         )
-    precision = choose_precision(precision, noise, info.max_precision)
+    precision = choose_precision(precision, hiding, info.max_precision)
     store = open_store(precision)
     missing = [
         query

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Protocol, TypeAlias
 
+from bob_client.query import Conjunction
+from bob_client.settings import Hiding
 from qsim_core.errors import ProtocolError
 from qsim_core.proto.v1 import channel_pb2
 from qsim_core.proto.v1 import session_pb2 as wire
@@ -14,13 +16,19 @@ from qsim_core.quantum.coins import Coins
 from qsim_core.quantum.lab import Lab, Registers
 from qsim_core.sealed.link import ChannelLink
 from qsim_core.sealed.remote_lab import RemoteLab
-from qsim_core.wire.messages import as_error, read_turn
+from qsim_core.wire.messages import FEATURE_FORMULAS, FEATURE_MASKS, as_error, read_turn
 from qsim_core.wire.statevector import StatevectorEnd
 from qsim_core.wire.tables import SharedTable
 
 Exchange: TypeAlias = Callable[[wire.BobMessage, str], wire.AliceMessage]
 
 _PING_SECONDS = 1.0
+
+
+def channel_needs(queries: Iterable[Conjunction], hiding: Hiding) -> list[str]:
+    """The features that a sealed channel must have to run these queries."""
+    has_formulas = any(query.formula for query in queries)
+    return [FEATURE_FORMULAS] * has_formulas + [FEATURE_MASKS] * hiding.mask
 
 
 class ChannelEnd(Protocol):

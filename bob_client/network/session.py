@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import TypeAlias, TypeVar
@@ -32,7 +32,6 @@ from qsim_core.sealed.link import ChannelLink
 from qsim_core.transport.link import Link
 from qsim_core.transport.watchdog import watch
 from qsim_core.wire.messages import (
-    FEATURE_FORMULAS,
     FEATURE_STOP,
     VERSION,
     BatchStoppedError,
@@ -96,13 +95,13 @@ class Session:
         progress: Progress | None = None,
         coins: Coins | None = None,
         false_alarm: float | None = None,
-        has_formulas: bool = False,
+        needs: Sequence[str] = (),
     ) -> Result:
         """If the batch is cut short, all of it is run again, with fresh secrets.
 
         `progress` is told of each loop, as its share of the runs. Given `coins`, measurements do
         not depend on earlier batches. Given the chance of a `false_alarm`, Alice's tests are
-        held to the rate that she declared.
+        held to the rate that she declared. A sealed channel must have the features in `needs`.
         """
         self._coins = coins or self._coins
         start = wire.Start(lanes=lanes, control_qubits=control_qubits)
@@ -124,7 +123,7 @@ class Session:
                 more, furthest = loop - furthest, loop
                 progress(lanes * more / (1 << control_qubits))
 
-        return self._retry(lambda: self._take_turns(start, make_watched_run, reach, has_formulas))
+        return self._retry(lambda: self._take_turns(start, make_watched_run, reach, needs))
 
     def close(self) -> None:
         self._is_closed = True
@@ -136,7 +135,7 @@ class Session:
         start: wire.Start,
         make_run: Callable[[Lab, Shape], BobRun[Result]],
         reach: Callable[[int], None],
-        has_formulas: bool,
+        needs: Sequence[str],
     ) -> Result:
         info, traffic = self.info, self.traffic
         shape = VARIANTS[info.protocol].shape(
@@ -147,7 +146,7 @@ class Session:
         self.retries.begin_batch(info.hang_ups_left)
         runs_before, stop = traffic.runs, None
         try:
-            channel = self._start(start, has_formulas)
+            channel = self._start(start, needs)
             traffic.runs += start.lanes
             play = make_run(channel.lab, shape).play()
             next(play)
@@ -189,7 +188,7 @@ class Session:
             return reason
         return None
 
-    def _start(self, start: wire.Start, has_formulas: bool) -> ChannelEnd:
+    def _start(self, start: wire.Start, needs: Sequence[str]) -> ChannelEnd:
         if self._open_channel is None:
             if self.info.channel is not None:
                 raise RefusedError(
@@ -205,11 +204,12 @@ class Session:
         # Found out after the start, a dead link would count as his hang-up.
         if self._channel_link is None or not self._channel_link.still_answers():
             self._channel_link = self._open_channel(self.traffic.count_trip)
-        if has_formulas and FEATURE_FORMULAS not in self._channel_link.features:
-            raise RefusedError(
-                "the sealed channel runs a release that has no formulas; "
-                "ask its host to upgrade qppda, or name plain items"
-            )
+        for feature in needs:
+            if feature not in self._channel_link.features:
+                raise RefusedError(
+                    f"the sealed channel runs a release that has no {feature}; "
+                    f"ask its host to upgrade qppda, or use no {feature}"
+                )
         return SealedEnd(self._exchange, start, self._channel_link)
 
     def _retry(self, action: Callable[[], Result]) -> Result:

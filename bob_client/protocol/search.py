@@ -55,6 +55,26 @@ class GroverRun(BobRun[bool]):
         return Predicate(self._patterns, picks, np.zeros_like(active))
 
 
+class FlaglessGroverRun(GroverRun):
+    """For masks, under which the flag is always 0.
+
+    No lane steps in the last loop, so there Bob lets a control qubit in |+> pick up the sign of
+    the row instead. It ends as |-> exactly if the row matches.
+    """
+
+    def oracle(self, turn: Turn) -> Registers:
+        if turn.loop < self.shape.loops - 1:
+            return super().oracle(turn)
+        control, _, data = turn.registers
+        self.lab.flip_phase(self._query(self._steps >= 0), data, control=control.qubit(0))
+        return turn.registers
+
+    def finish(self, first: Registers, second: Registers) -> bool:
+        for copy in (first, second):
+            self.lab.hadamard(copy[0])
+        return bool(np.any(self.lab.measure(first[0], second[0])))
+
+
 class WalkRun(GroverRun):
     """The walk on the hypercube of addresses (Shenvi, Kempe and Whaley), in place of G.
 

@@ -10,11 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bob_client.estimation.samples import FinishedRun
+from bob_client.network.channels import channel_needs
 from bob_client.network.session import Progress, Session
 from bob_client.protocol.counting import SHIFT, CountingRun, patterns_of
+from bob_client.protocol.masks import masked
 from bob_client.protocol.noise import draw_strategy, with_traps
 from bob_client.protocol.traps import TrappedRun
 from bob_client.query import Conjunction
+from bob_client.settings import Hiding
 from qsim_core.protocol.variants import Shape
 from qsim_core.quantum.coins import Coins
 from qsim_core.quantum.lab import Lab
@@ -31,7 +34,7 @@ class Batch:
     functions: Sequence[Sequence[Conjunction]]
     shifted: NDArray[np.bool_] | None
     precision: int
-    noise: int
+    hiding: Hiding
     false_alarm: float
     coins: Coins
 
@@ -40,20 +43,22 @@ class Batch:
         lanes = self.runs + self.traps
         outcomes, flags = session.run_batch(
             lanes,
-            self.precision + self.noise,
-            self._make_run,
+            self.precision + self.hiding.qubits,
+            masked(self._make_run, self.coins) if self.hiding.mask else self._make_run,
             progress=None if progress is None else lambda done: progress(done * self.runs / lanes),
             coins=self.coins.spawn(),
             false_alarm=self.false_alarm,
-            has_formulas=any(lane[0].formula for lane in self.functions),
+            needs=channel_needs((lane[0] for lane in self.functions), self.hiding),
         )
+        if self.hiding.mask:
+            flags = flags[:, :0]  # They are all 0, whatever the row.
         shifts = 0.0 if self.shifted is None else SHIFT * self.shifted[:, None]
         readings = zip(self.functions, (outcomes + shifts).tolist(), flags.tolist(), strict=False)
         return [(lane[0], FinishedRun(self.precision, *reading)) for lane, *reading in readings]
 
     def _make_run(self, lab: Lab, shape: Shape) -> CountingRun:
         coins, lanes = self.coins, self.runs + self.traps
-        strategy = draw_strategy(self.precision, self.noise, lanes, coins)
+        strategy = draw_strategy(self.precision, self.hiding.noise, lanes, coins)
         if not self.traps:
             patterns = patterns_of(self.functions, shape)
             return CountingRun(lab, shape, patterns, strategy, self.shifted)
@@ -63,5 +68,5 @@ class Batch:
         model[~traps] = np.arange(self.runs)
         patterns = patterns_of([self.functions[place] for place in model.tolist()], shape)
         shifts = self.shifted[model] & ~traps if self.shifted is not None and self.runs else None
-        strategy = with_traps(strategy, traps, self.noise, coins)
+        strategy = with_traps(strategy, traps, self.hiding.noise, coins)
         return TrappedRun(lab, shape, patterns, strategy, shifts)

@@ -17,7 +17,7 @@ from bob_client.protocol.traps import draw_traps
 from bob_client.protocol.watch import false_alarm_shares
 from bob_client.query import Conjunction
 from bob_client.sampling.batch import Batch, Finished
-from qsim_core.errors import RefusedError
+from bob_client.settings import Hiding
 from qsim_core.quantum.bits import word_count
 from qsim_core.quantum.coins import Coins
 from qsim_core.sim.limits import MAX_STATE_BYTES
@@ -54,18 +54,13 @@ class Sampler:
         self,
         conjunctions: Sequence[Conjunction],
         precision: int,
-        noise: int,
+        hiding: Hiding,
         progress: Progress | None = None,
         shifted: NDArray[np.bool_] | None = None,
     ) -> Iterator[Finished]:
         """One run for each entry. `shifted` says of each whether to shift its read-out."""
-        qubits = precision + noise
-        if qubits > self.info.max_precision:
-            raise RefusedError(
-                f"precision {precision} with noise {noise} takes {qubits} control qubits, and "
-                f"Alice allows {self.info.max_precision}; lower --precision or --noise"
-            )
-        functions = [(query, *self.decoys.of(query, noise)) for query in conjunctions]
+        qubits = precision + hiding.qubits
+        functions = [(query, *self.decoys.of(query, hiding.noise)) for query in conjunctions]
         width, start = self._width(len(functions)), 0
 
         def batches() -> Iterator[Batch]:
@@ -84,7 +79,7 @@ class Sampler:
                     functions[start : start + max(1, runs)],
                     None if shifted is None else shifted[start : start + runs],
                     precision,
-                    noise,
+                    hiding,
                     self.next_false_alarm(),
                     self.coins.spawn(),
                 )

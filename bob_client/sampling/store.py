@@ -23,8 +23,14 @@ from bob_client.sampling import passes
 from bob_client.sampling.batch import Finished
 from bob_client.sampling.resume import ResumeFile
 from bob_client.sampling.sampler import Sampler
-from bob_client.settings import DEFAULT_EFFORT, DEFAULT_TOP_PRECISION, MAX_NOISE, whole_number
-from qsim_core.errors import InputError, RefusedError
+from bob_client.settings import (
+    DEFAULT_EFFORT,
+    DEFAULT_TOP_PRECISION,
+    Hiding,
+    choose_precision,
+    whole_number,
+)
+from qsim_core.errors import InputError
 
 _LEAST_GROWTH = 1.5
 _FEW_RUNS = 5
@@ -51,7 +57,7 @@ class SampleStore:
         self,
         sampler: Sampler,
         *,
-        noise: int,
+        hiding: Hiding,
         precision: int | None = None,
         effort: int = DEFAULT_EFFORT,
         resume: str | os.PathLike[str] | None = None,
@@ -59,8 +65,10 @@ class SampleStore:
     ) -> None:
         self._sampler = sampler
         self.info = sampler.info
-        self._noise = whole_number("noise", noise, 0, MAX_NOISE)
-        self.top_precision = self._choose_top_precision(precision)
+        self._hiding = hiding
+        self.top_precision = choose_precision(
+            precision, hiding, self.info.max_precision, DEFAULT_TOP_PRECISION
+        )
         self._most_information = whole_number("effort", effort, 1) << 2 * self.top_precision
         self._progress = progress
         self._samples: dict[Conjunction, Samples] = {}
@@ -96,7 +104,7 @@ class SampleStore:
         shifted: NDArray[np.bool_] | None = None,
     ) -> None:
         """One run for each entry. Finished batches are kept even if a later one fails."""
-        for batch in self._sampler.sample(queries, precision, self._noise, progress, shifted):
+        for batch in self._sampler.sample(queries, precision, self._hiding, progress, shifted):
             self._absorb(batch)
             self.has_unsaved = True
             if self._file is not None:
@@ -198,14 +206,3 @@ class SampleStore:
             if query not in self._samples:
                 self._samples[query] = Samples(self.info.rows)
             self._samples[query].add(run)
-
-    def _choose_top_precision(self, asked: int | None) -> int:
-        allowed = self.info.max_precision - self._noise
-        if asked is None and allowed >= 1:
-            return min(DEFAULT_TOP_PRECISION, allowed)
-        if asked is not None and whole_number("precision", asked, 1) <= allowed:
-            return asked
-        raise RefusedError(
-            f"Alice allows {self.info.max_precision} control qubits, confusing ones included; "
-            "lower --precision or --noise"
-        )

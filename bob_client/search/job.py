@@ -10,13 +10,16 @@ from typing import Any
 import numpy as np
 
 from bob_client.display import Displayed, Summary, question
+from bob_client.network.channels import channel_needs
 from bob_client.network.session import Progress
 from bob_client.network.traffic import CostMeter
 from bob_client.protocol.counting import patterns_of
-from bob_client.protocol.search import GroverRun, WalkRun
+from bob_client.protocol.masks import masked
+from bob_client.protocol.search import FlaglessGroverRun, GroverRun, WalkRun
 from bob_client.query import Conjunction, Query
 from bob_client.results import Cost, cost_text
 from bob_client.sampling.sampler import Sampler
+from bob_client.settings import Hiding, choose_precision
 from qsim_core.errors import InputError, RefusedError
 from qsim_core.protocol.variants import VARIANTS, Shape
 from qsim_core.quantum.lab import Lab
@@ -83,6 +86,7 @@ def search(
     query: Query,
     conjunction: Conjunction,
     method: str,
+    mask: bool,
     doubt: float,
     progress: Progress | None,
 ) -> SearchResult:
@@ -97,7 +101,13 @@ def search(
         )
     if not 0 < doubt < 0.5:
         raise InputError(f"the doubt is {doubt}; give a chance between 0 and 0.5")
-    precision = min((info.address_qubits + 1) // 2, info.max_precision)
+    hiding = Hiding.chosen(0, mask, VARIANTS[info.protocol])
+    if mask and method == "walk":
+        raise InputError(
+            "the simulator cannot follow a walk with masks; use --method grover with --mask"
+        )
+    choose_precision(1, hiding, info.max_precision)
+    precision = min((info.address_qubits + 1) // 2, info.max_precision - hiding.qubits)
     miss = miss_probability(precision, info.rows, info.address_qubits)
     runs = min(math.ceil(math.log(doubt) / math.log(miss)), _MOST_RUNS)
     stages = [("grover", precision, runs)]
@@ -110,7 +120,8 @@ def search(
     answer = partial(SearchResult, query.items, query.without, where=query.where)
     whole = sum(1 << qubits for _, qubits, _ in stages)
     for name, qubits, count in stages:
-        if _try(sampler, conjunction, name, qubits, count, (1 << qubits) / count / whole, progress):
+        weight = (1 << qubits) / count / whole
+        if _try(sampler, conjunction, name, hiding, qubits, count, weight, progress):
             return answer(True, 0.0, True, name, meter.read())
     error = miss**runs
     return answer(False, error, error <= doubt, "grover", meter.read())
@@ -130,13 +141,16 @@ def _try(
     sampler: Sampler,
     conjunction: Conjunction,
     method: str,
+    hiding: Hiding,
     precision: int,
     runs: int,
     weight: float,
     progress: Progress | None,
 ) -> bool:
+    kind = WalkRun if method == "walk" else FlaglessGroverRun if hiding.mask else GroverRun
+
     def make_run(lab: Lab, shape: Shape) -> GroverRun:
-        kind, lanes = WalkRun if method == "walk" else GroverRun, lab.lanes.total
+        lanes = lab.lanes.total
         steps = sampler.coins.below(shape.loops, lanes)
         return kind(lab, shape, patterns_of([[conjunction]] * lanes, shape), steps)
 
@@ -145,12 +159,12 @@ def _try(
     for start in range(0, runs, most):
         if sampler.session.run_batch(
             min(most, runs - start),
-            precision,
-            make_run,
+            precision + hiding.qubits,
+            masked(make_run, sampler.coins) if hiding.mask else make_run,
             progress=advance,
             coins=sampler.coins.spawn(),
             false_alarm=sampler.next_false_alarm(),
-            has_formulas=conjunction.formula is not None,
+            needs=channel_needs([conjunction], hiding),
         ):
             return True
     return False

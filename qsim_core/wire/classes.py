@@ -24,6 +24,7 @@ from qsim_core.wire.arrays import (
     read_amplitudes,
     read_array,
     read_lanes,
+    read_words,
     write_lanes,
 )
 
@@ -39,6 +40,8 @@ def write_classes(
         message.loaded = write_lanes(form.loaded)
     if form.flips is not None:
         message.flips = form.flips.tobytes()
+    if form.parity is not (None if old is None else old.parity):
+        message.parity = b"" if form.parity is None else form.parity.tobytes()
     if old is None or form.on is not old.on:
         message.on = form.on.tobytes()
     if form.off is not None and (old is None or form.off is not old.off):
@@ -81,6 +84,9 @@ def read_classes(
     form.loaded = read_lanes(message.loaded, batch) if has_loaded else Lanes.of(0, batch.total)
     flips = message.flips
     form.flips = read_array(flips, np.uint8, batch.total) if flips else None
+    if message.HasField("parity"):
+        parity = message.parity
+        form.parity = read_words(parity, batch.total, table.width) if parity else None
     on, off = message.on, message.off
     if on or off or reshaped:
         _read_branches(on, off, form)

@@ -83,7 +83,7 @@ class ChannelReply(_message.Message):
     def failure(self) -> _session_pb2.Failure: ...
     @_builtins.property
     def features(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
-        """In answer to a Hello, what it offers beyond the first release: "formulas"."""
+        """In answer to a Hello, what it offers beyond the first release: "formulas", "masks"."""
 
     def __init__(
         self,

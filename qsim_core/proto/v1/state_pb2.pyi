@@ -240,6 +240,7 @@ class ClassState(_message.Message):
     LAYOUT_FIELD_NUMBER: _builtins.int
     PARTITION_FIELD_NUMBER: _builtins.int
     PARTITION_OF_FIELD_NUMBER: _builtins.int
+    PARITY_FIELD_NUMBER: _builtins.int
     loaded: _builtins.bytes
     """The lanes in which the data slot holds table[address ^ offset]. Absent if none."""
     flips: _builtins.bytes
@@ -250,6 +251,10 @@ class ClassState(_message.Message):
     """The same with the last site at 0."""
     partition_of: _builtins.int
     """The number of a factor that has the same partition."""
+    parity: _builtins.bytes
+    """uint64 [lane, word]: a row with an odd number of these qubits set is still to be negated.
+    Absent if unchanged, and empty if all zero. A peer that only looks rows up may ignore it.
+    """
     @_builtins.property
     def layout(self) -> Global___ClassLayout: ...
     @_builtins.property
@@ -264,17 +269,22 @@ class ClassState(_message.Message):
         layout: Global___ClassLayout | None = ...,
         partition: Global___Partition | None = ...,
         partition_of: _builtins.int = ...,
+        parity: _builtins.bytes | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_loaded", b"_loaded", "division", b"division", "layout", b"layout", "loaded", b"loaded", "partition", b"partition", "partition_of", b"partition_of"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_loaded", b"_loaded", "_parity", b"_parity", "division", b"division", "layout", b"layout", "loaded", b"loaded", "parity", b"parity", "partition", b"partition", "partition_of", b"partition_of"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_loaded", b"_loaded", "division", b"division", "flips", b"flips", "layout", b"layout", "loaded", b"loaded", "off", b"off", "on", b"on", "partition", b"partition", "partition_of", b"partition_of"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_loaded", b"_loaded", "_parity", b"_parity", "division", b"division", "flips", b"flips", "layout", b"layout", "loaded", b"loaded", "off", b"off", "on", b"on", "parity", b"parity", "partition", b"partition", "partition_of", b"partition_of"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__loaded: _TypeAlias = _typing.Literal["loaded"]  # noqa: Y015
     _WhichOneofArgType__loaded: _TypeAlias = _typing.Literal["_loaded", b"_loaded"]  # noqa: Y015
+    _WhichOneofReturnType__parity: _TypeAlias = _typing.Literal["parity"]  # noqa: Y015
+    _WhichOneofArgType__parity: _TypeAlias = _typing.Literal["_parity", b"_parity"]  # noqa: Y015
     _WhichOneofReturnType_division: _TypeAlias = _typing.Literal["partition", "partition_of"]  # noqa: Y015
     _WhichOneofArgType_division: _TypeAlias = _typing.Literal["division", b"division"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__loaded) -> _WhichOneofReturnType__loaded | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__parity) -> _WhichOneofReturnType__parity | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType_division) -> _WhichOneofReturnType_division | None: ...
 

@@ -58,6 +58,7 @@ class ClassForm(Form):
     plain: dict[int, Words]  # the other slots' unentangled qubits, as [value or frame, lane]
     off: Amplitudes | None = None
     flips: Truth | None = None  # classes of `on` that are still to be negated
+    parity: Words | None = None  # [lane, word]: a row with an odd number of these is negated too
     sites: tuple[Site, ...] = ()
     links: tuple[Amplitudes, ...] = ()
     flags: dict[int, Truth] = field(default_factory=dict)  # qubits set by the class
@@ -121,6 +122,8 @@ class ClassForm(Form):
         values[self.address] = (row.astype(np.uint64) ^ self.offsets[lane])[:, None]
         values[self.data] = self.table.rows(row) * self.loaded.mask[lane][:, None]
         amplitudes = dense[lane, controls, row]
+        if self.parity is not None:
+            amplitudes = amplitudes * bits.signs(self.table.rows(row) & self.parity[lane])
         sparse = SparseForm(self.lanes, self.widths, lane, amplitudes, values, frames)
         if self.transform is not None:
             slot, mask = self.transform
@@ -129,7 +132,8 @@ class ClassForm(Form):
 
     def arrays(self) -> list[NDArray[Any]]:
         branches = [self.on] if self.off is None else [self.on, self.off]
-        return [self.partition.masks, *branches, *self.links, *self.plain.values()]
+        parity = [] if self.parity is None else [self.parity]
+        return [self.partition.masks, *branches, *parity, *self.links, *self.plain.values()]
 
     def referenced_table(self) -> Table:
         return self.table
@@ -158,6 +162,9 @@ class ClassForm(Form):
         self._pauli(slot, flips=free & ~frame, phases=free & frame)
 
     def z(self, scope: Scope, slot: int, mask: Words) -> None:
+        if slot == self.data:
+            self._add_parity(scope, mask)
+            return
         free = self._turn_sites(scope, slot, mask, _Z)
         frame = self.plain[slot][1]
         self._pauli(slot, flips=free & frame, phases=free & ~frame)
@@ -206,6 +213,7 @@ class ClassForm(Form):
             slot == self.address and size == self.table.size and self.transform is None
         )
         require_structure(not scope.lanes.bits & self.loaded.bits)
+        require_structure(self.parity is None or not self.parity[scope.lanes.ids].any())
         for truth in self.flags.values():
             depends_on_class = (truth != 0) & (truth != _ALWAYS)
             require_structure(not (depends_on_class & scope.lanes.mask).any())
@@ -347,6 +355,15 @@ class ClassForm(Form):
                 free = free & ~np.uint64(1 << qubit)
         self.links, self.off, self.on = tuple(links[:-1]), links[-1][:, 0], links[-1][:, 1]
         return free
+
+    def _add_parity(self, scope: Scope, mask: Words) -> None:
+        """Z on the data. It splits every class, so it waits here for the Z that cancels it."""
+        acting = scope.lanes & self.loaded
+        if not acting.is_everything or len(mask) == 1:
+            mask = scope.spread(mask, self.lanes.ids, acting.mask)
+        if self.parity is not None:
+            mask = mask ^ self.parity
+        self.parity = mask.copy() if np.count_nonzero(mask) else None
 
     def _pauli(self, slot: int, flips: Words, phases: Words) -> None:
         value, frame = self.plain[slot]

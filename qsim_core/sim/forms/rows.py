@@ -63,6 +63,7 @@ class RowsForm(Form):
         controls = [slot for slot in form.plain if form.widths[slot] == 1]
         if (
             len(controls) < 2
+            or form.parity is not None
             or form.table.size << len(controls) <= _FEW_TERMS
             or any(slot not in controls for slot, _ in form.sites)
             or any(plain[1].any() for slot, plain in form.plain.items() if slot not in controls)
