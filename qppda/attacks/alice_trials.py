@@ -14,19 +14,15 @@ from alice_server.data import Dataset
 from alice_server.protocol.database import build_table
 from alice_server.protocol.run import AliceRun, checked_test_probability
 from alice_server.protocol.variants import overriding, run_class
-from bob_client.protocol.counting import patterns_of
+from bob_client.protocol.counting import Readings, patterns_of
 from bob_client.protocol.decoys import Decoys
+from bob_client.protocol.masks import MaskedRun
 from bob_client.protocol.noise import draw_strategy, with_traps
+from bob_client.protocol.run import BobRun
 from bob_client.protocol.traps import TrappedRun, draw_traps
 from bob_client.protocol.watch import Allowance, Watch, false_alarm_shares
 from bob_client.query import Conjunction
-from bob_client.settings import (
-    DEFAULT_NOISE,
-    DEFAULT_PRECISION,
-    MAX_NOISE,
-    checked_traps,
-    whole_number,
-)
+from bob_client.settings import DEFAULT_PRECISION, Hiding, checked_traps, whole_number
 from qppda.attacks.alice_attacks import ALICE_ATTACKS, AliceAttack
 from qppda.attacks.intervals import Measured, proportion
 from qppda.attacks.simulation import Simulation
@@ -56,6 +52,7 @@ class AliceAttackReport:
     caught: Measured
     blind_guess: float
     """Her chance with no clue at all, by naming the likeliest itemset."""
+    mask: bool = False
 
     def to_dict(self) -> dict[str, Any]:
         return {**vars(self), "named": self.named.to_dict(), "caught": self.caught.to_dict()}
@@ -68,7 +65,8 @@ def run_alice_attack(
     runs: int | None = None,
     precision: int = DEFAULT_PRECISION,
     test_probability: float = 0.05,
-    noise: int = DEFAULT_NOISE,
+    noise: int | None = None,
+    mask: bool = False,
     traps: float = 0.0,
     protocol: str = "paper",
     seed: int | None = None,
@@ -78,6 +76,7 @@ def run_alice_attack(
 ) -> AliceAttackReport:
     """Every run is judged as a job of its own, with its own itemset, decoys, traps and limits.
 
+    `noise` is by default 1, or 0 with `mask`.
     `progress` is called with the share of the job done since its last call.
     Batches run in this process, or in `workers` local ones ("auto": one a core, if the work is
     long), or on the Dask `scheduler`. A seeded result is the same in each case.
@@ -87,7 +86,8 @@ def run_alice_attack(
     kind, honest = ALICE_ATTACKS[name], run_class(protocol)
     runs = kind.usual_runs if runs is None else whole_number("runs", runs, 1)
     whole_number("precision", precision, 1, _HIGHEST_PRECISION)
-    qubits = precision + whole_number("noise", noise, 0, MAX_NOISE)
+    hiding = Hiding.chosen(noise, mask, honest.variant)
+    qubits = precision + hiding.qubits
     checked_test_probability(test_probability)
     traps = checked_traps(traps)
     coins = Coins(None if seed is None else whole_number("seed", seed, 0))
@@ -96,7 +96,7 @@ def run_alice_attack(
     width = max(1, int(most_lanes * (1 - traps)))
     named = caught = 0
     counts = [min(width, runs - start) for start in range(0, runs, width)]
-    batch = partial(_run_batch, kind, honest, table, suspects, qubits, noise, test_probability)
+    batch = partial(_run_batch, kind, honest, table, suspects, qubits, hiding, test_probability)
     with open_executor(workers, scheduler) as executor:
         results = executor.map([partial(batch, traps, count, coins.spawn()) for count in counts])
         for count, (more_named, more_caught) in zip(counts, results, strict=True):
@@ -106,8 +106,9 @@ def run_alice_attack(
     named_share, caught_share = proportion(named, runs), proportion(caught, runs)
     assert named_share is not None
     assert caught_share is not None
+    blind_guess = float(suspects.odds.max())
     return AliceAttackReport(
-        noise, traps, runs, named, caught, named_share, caught_share, float(suspects.odds.max())
+        hiding.noise, traps, runs, named, caught, named_share, caught_share, blind_guess, mask
     )
 
 
@@ -117,7 +118,7 @@ def _run_batch(
     table: Table,
     suspects: Suspects,
     qubits: int,
-    noise: int,
+    hiding: Hiding,
     test_probability: float,
     traps: float,
     count: int,
@@ -128,9 +129,9 @@ def _run_batch(
     sizes = [sum(draw_traps(traps, 1, 1024, coins)) for _ in range(count)]
     simulation = Simulation(sum(sizes), coins)
     alice = kind(simulation.alice_lab, table, qubits, test_probability, coins.spawn())
-    alice.suspect(suspects, noise)
+    alice.suspect(suspects, hiding)
     jobs = _Jobs(alice, sizes, suspects.draw(count, coins))
-    jobs.play(simulation, noise, traps > 0, coins.spawn())
+    jobs.play(simulation, hiding, traps > 0, coins.spawn())
     return jobs.named(), len(jobs.guesses_when_stopped)
 
 
@@ -161,8 +162,8 @@ class _Jobs:
             Watch(Allowance.of(alice.test_probability, size, rounds, false_alarm)) for size in sizes
         ]
 
-    def play(self, simulation: Simulation, noise: int, has_traps: bool, coins: Coins) -> None:
-        shape, lanes = self._alice.shape, len(self._job_of_lane)
+    def play(self, simulation: Simulation, hiding: Hiding, has_traps: bool, coins: Coins) -> None:
+        shape, lanes, noise = self._alice.plain_shape, len(self._job_of_lane), hiding.noise
         queries = [Conjunction(secret, ()) for secret in self._secrets]
         functions = [(query, *Decoys(shape.data - 1, coins).of(query, noise)) for query in queries]
         patterns = patterns_of([functions[job] for job in self._job_of_lane], shape)
@@ -170,11 +171,14 @@ class _Jobs:
         if has_traps:
             is_trap = ~np.isin(np.arange(lanes), self._real_lanes)
             strategy = with_traps(strategy, is_trap, noise, coins)
-        bob = _WatchedBob(simulation.bob_lab, shape, patterns, strategy, None)
+        plain = _WatchedBob(simulation.bob_lab, shape, patterns, strategy, None)
+        bob: BobRun[Readings] = plain
+        if hiding.mask:
+            bob = MaskedRun(simulation.bob_lab, self._alice.shape, lambda *_: plain, coins)
         bob.on_repeat = self._note_repeat
         with suppress(_AllStoppedError):
             simulation.play(self._alice.play(), bob.play())
-            for job in self._job_of_lane[bob.failed].tolist():
+            for job in self._job_of_lane[plain.failed].tolist():
                 self._stop(job)
 
     def named(self) -> int:

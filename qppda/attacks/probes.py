@@ -54,6 +54,27 @@ class KeptQubitProbe:
         return _read_and_discard(self._lab, self._kept, (self._kept, *returned))
 
 
+class MaskProbe:
+    """Data in |+...+>. Z turns the masked qubits to |->, so the Hadamard basis shows the mask."""
+
+    def __init__(self, lab: Lab, shape: Shape, lanes: Lanes) -> None:
+        self._lab, self._shape, self._lanes = lab, shape, lanes
+
+    def prepare(self) -> Registers:
+        registers = self._lab.allocate(*self._shape, lanes=self._lanes)
+        self._lab.hadamard(registers[-1], self._every_qubit())
+        return registers
+
+    def mask(self, returned: Registers) -> Words:
+        self._lab.hadamard(returned[-1], self._every_qubit())
+        (mask,) = self._lab.measure(returned[-1])
+        self._lab.discard(*returned)
+        return mask
+
+    def _every_qubit(self) -> int:
+        return (1 << self._shape.data) - 1
+
+
 class StudiedRowChallenge(RowChallenge):
     """An honest hardened test, whose outcome she keeps. It faces only an honest Bob."""
 

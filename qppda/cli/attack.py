@@ -63,8 +63,10 @@ def _list_attacks(context: click.Context, _: click.Parameter, wanted: bool) -> N
     "--noise",
     type=click.IntRange(0, MAX_NOISE),
     metavar="0|1|2",
-    help="Against Alice's attacks: Bob's confusing qubits. By default each level in turn.",
+    help="Against Alice's attacks: Bob's confusing qubits. By default each level in turn, "
+    "or 0 with --mask.",
 )
+@click.option("--mask", is_flag=True, help="Against Alice's attacks: Bob masks his query.")
 @click.option(
     "--traps",
     type=click.FloatRange(0, MAX_TRAPS),
@@ -77,7 +79,7 @@ def _list_attacks(context: click.Context, _: click.Parameter, wanted: bool) -> N
 @reading_options
 @json_option
 def attack(
-    name: str, data: str, noise: int | None, traps: float, as_json: bool, **options: Any
+    name: str, data: str, noise: int | None, mask: bool, traps: float, as_json: bool, **options: Any
 ) -> None:
     """Run a dishonest Bob or Alice against the honest other, in memory, and measure the outcome.
 
@@ -97,9 +99,9 @@ def attack(
     if name not in ATTACKS and name not in ALICE_ATTACKS:
         names = ", ".join([*ATTACKS, *ALICE_ATTACKS])
         raise InputError(f"there is no attack {name!r}; choose from {names}")
-    if name in ATTACKS and (traps or noise is not None):
+    if name in ATTACKS and (traps or mask or noise is not None):
         raise InputError(
-            f"{name} is an attack of Bob's, and --noise and --traps are his defences; "
+            f"{name} is an attack of Bob's, and --noise, --mask and --traps are his defences; "
             "leave them out"
         )
     trial = {
@@ -112,8 +114,8 @@ def attack(
         report = run_attack(name, dataset, progress=True, **trial)
         document, show = report.to_dict(), partial(attack_output.print_bob_report, name, report)
     else:
-        levels = range(MAX_NOISE + 1) if noise is None else [noise]
-        run = partial(run_alice_attack, name, dataset, traps=traps, **trial)
+        levels = range(MAX_NOISE + 1) if noise is None and not mask else [noise or 0]
+        run = partial(run_alice_attack, name, dataset, mask=mask, traps=traps, **trial)
         with progress_bar(name, len(levels)) as advance:
             reports = [run(noise=level, progress=advance) for level in levels]
         document = attack_output.alice_document(reports)

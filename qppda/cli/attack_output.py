@@ -57,6 +57,8 @@ def print_alice_reports(name: str, reports: Sequence[AliceAttackReport]) -> None
     first = reports[0]
     traps = f"{100 * first.traps:g}% of his runs are traps" if first.traps else "He sets no --traps"
     print(f"{_INTERVALS} A blind guess names it in {first.blind_guess:.1%} of runs. {traps}.")
+    if first.mask:
+        print("He masks his query.")
 
 
 def alice_document(reports: Sequence[AliceAttackReport]) -> dict[str, Any]:
