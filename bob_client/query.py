@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -14,6 +15,7 @@ from qsim_core.quantum.formula import Formula
 
 _SUGGESTIONS = 3
 _LONGEST_COMPARED = 100  # difflib is quadratic in a name's length
+_LIKE_A_FORMULA = re.compile(r"(?<!=)[<>]|!=|==|\s=|=\s|\s(and|or|in|of)\s|^not\s", re.IGNORECASE)
 
 
 @dataclass(frozen=True, init=False)
@@ -67,8 +69,8 @@ class Catalogue:
 
     def resolve(self, query: Query) -> Conjunction:
         """Its `items` and `without` alone. A `Resolver` adds the rest."""
-        present = {self.index(name) for name in query.items}
-        absent = {self.index(name) for name in query.without}
+        present = {self._plain_item(name) for name in query.items}
+        absent = {self._plain_item(name) for name in query.without}
         if both := present & absent:
             raise InputError(
                 f"{self._items[min(both)]!r} is both required and excluded, so no row can match; "
@@ -79,8 +81,8 @@ class Catalogue:
     def spell(self, query: Query) -> Query:
         """The same query in Alice's spelling."""
         return Query(
-            [self._items[self.index(name)] for name in query.items],
-            [self._items[self.index(name)] for name in query.without],
+            [self._items[self._plain_item(name)] for name in query.items],
+            [self._items[self._plain_item(name)] for name in query.without],
             where=query.where,
             group=query.group,
         )
@@ -106,6 +108,14 @@ class Catalogue:
         nearest = self._by_folded_name.get(_fold(name)) or self._nearest(_fold(name))
         hint = " or ".join(repr(self._items[index]) for index in nearest[:_SUGGESTIONS])
         return f"did you mean {hint}?" if hint else None
+
+    def _plain_item(self, name: str) -> int:
+        try:
+            return self.index(name)
+        except InputError as error:
+            if not _LIKE_A_FORMULA.search(name):
+                raise
+            raise InputError(f"{error} (a formula goes in --where, or where= in Python)") from None
 
     @cached_property
     def _by_folded_name(self) -> dict[str, list[int]]:

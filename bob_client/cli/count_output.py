@@ -48,10 +48,14 @@ def _print_report(report: CountReport, rows: int) -> None:
     decimals = max(2, len(str(rows)) - 2)
     if report.results:
         groups = map(plain, _group_names(report))
-        print_table(
-            [*groups, "count", "95% interval", "support", "95% interval", "query"],
-            [_cells(result, decimals) for result in report.results],
-        )
+        headings = [*groups, "count", "95% interval", "support", "95% interval", "query"]
+        lines = [_cells(result, decimals) for result in report.results]
+        if _group_names(report) and len({line[-1] for line in lines}) == 1:
+            print(f"query: {plain(lines[0][-1])}")
+            # The interval becomes the last column, which `print_table` does not align.
+            width = max(len(line[-2]) for line in (headings, *lines))
+            headings, *lines = ([*line[:-2], line[-2].rjust(width)] for line in (headings, *lines))
+        print_table(headings, lines)
     if left := len(report.unfinished):
         print(f"INCOMPLETE: no answer yet to {left:,} of {left + len(report.results):,} queries.")
     print_cost(report.cost)
@@ -73,7 +77,10 @@ def _cells(result: CountResult, decimals: int) -> list[str]:
 
 
 def _query_text(result: CountResult) -> str:
-    parts = [*result.items, *(f"not {name}" for name in result.without)]
-    if result.where is not None:
-        parts.append(f"({result.where})" if parts else result.where)
-    return ", ".join(parts) or "all rows"
+    """A list of items; or, if it has a formula, one formula that --where takes."""
+    if result.where is None:
+        return ", ".join([*result.items, *(f"not {name}" for name in result.without)]) or "all rows"
+    from bob_client.formulas.syntax import written
+
+    parts = [*map(written, result.items), *(f"not {written(name)}" for name in result.without)]
+    return " and ".join([*parts, f"({result.where})"]) if parts else result.where

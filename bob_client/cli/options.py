@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, cast
 
 import click
 from click.core import ParameterSource
 
+from bob_client.cli.own_inputs import refuse_overwriting_inputs
 from bob_client.settings import DEFAULT_NOISE, DEFAULT_RETRIES, MAX_NOISE, MAX_TRAPS
+from qsim_core.errors import QppdaError
 from qsim_core.output.console import note
 from qsim_core.transport.address import DEFAULT_ADDRESS
 
@@ -19,6 +23,8 @@ if TYPE_CHECKING:
 
 # Under this key of the context's `meta`, `qppda run` leaves a function for `Server.start`.
 START_ALICE = "bob_client.start_alice"
+# How an error may speak of each setting without giving its value.
+_SUBJECTS = {"server": "--server", "tls": "--tls|TLS|certificates?", "channel": "channel"}
 
 
 @dataclass(frozen=True)
@@ -52,9 +58,36 @@ class Server:
         return connection
 
 
+class _Setting(click.Option):
+    """Says where Alice is, so the help of `qppda run` leaves it out."""
+
+    def get_help_record(self, ctx: click.Context) -> tuple[str, str] | None:
+        return None if START_ALICE in ctx.meta else super().get_help_record(ctx)
+
+
 def _setting(flag: str, **details: Any) -> Callable[[Any], Any]:
     variable = f"QPPDA_BOB_{flag.removeprefix('--').upper()}"
-    return click.option(flag, envvar=variable, show_envvar=True, **details)
+    return click.option(flag, cls=_Setting, envvar=variable, show_envvar=True, **details)
+
+
+@contextmanager
+def _naming_variables(context: click.Context) -> Iterator[None]:
+    """An error that speaks of a setting or its value says which variable gave it."""
+    try:
+        yield
+    except QppdaError as error:
+        causes = []
+        for option in context.command.params:
+            name = option.name or ""
+            is_variable = context.get_parameter_source(name) is ParameterSource.ENVIRONMENT
+            if is_variable and START_ALICE not in context.meta:
+                value = context.params[name]
+                words = f"{re.escape(value.strip().rstrip('/'))}|{_SUBJECTS[name]}"
+                if re.search(rf"(?<!\w)({words})(?!\w)", str(error)):
+                    causes.append(f"{option.envvar}={value}")
+        if causes:
+            error.args = (f"{error} (the environment sets {', '.join(causes)})",)
+        raise
 
 
 def _refuse_another_alice(context: click.Context) -> None:
@@ -107,7 +140,9 @@ def server_options(command: Callable[..., None]) -> Callable[..., None]:
         if start := context.meta.get(START_ALICE):
             _refuse_another_alice(context)
             tls = channel = None
-        command(server=Server(server, tls, channel, retries, seed, start=start), **others)
+        refuse_overwriting_inputs(context)
+        with _naming_variables(context):
+            command(server=Server(server, tls, channel, retries, seed, start=start), **others)
 
     return cast("Callable[..., None]", with_server)
 

@@ -6,6 +6,7 @@ import operator
 from collections.abc import Sequence
 from decimal import Decimal, InvalidOperation
 
+from bob_client.formulas.syntax import written
 from bob_client.query import Catalogue
 from qsim_core.data.bins import bin_names, find_bin
 from qsim_core.errors import InputError
@@ -56,14 +57,27 @@ class Column:
         for value, (low, high) in self._bins.items():
             # A bin holds its lower edge, so `>` and `<=` would part that from the rest.
             if low < limit < high or (low == limit and sign in (">", "<=")):
-                usable = ">=" if ">" in sign else "<"
-                nearest = (f"{self.name} {usable} {e}" for e in (low, high) if e.is_finite())
+                advice = self._cuts_near(limit, ">=" if ">" in sign else "<", low, high)
                 raise InputError(
-                    f"{self.name} {sign} {text} would split the bin {value}; use "
-                    f"{' or '.join(nearest)}, or ask Alice for other --edges"
+                    f"{self.name} {sign} {text} would split the bin {value}; "
+                    f"{advice}, or ask Alice for other --edges"
                 )
         lowest = self._numbers | {value: low for value, (low, _) in self._bins.items()}
         return [value for value in self.values if _ORDERS[sign](lowest[value], limit)]
+
+    def _cuts_near(self, limit: Decimal, sign: str, low: Decimal, high: Decimal) -> str:
+        """What to write in place of a limit within the bin from `low` to `high`."""
+        name = written(self.name)
+        if low.is_finite() and high.is_finite():
+            near, far = (high, low) if limit > (low + high) / 2 else (low, high)
+            return f"use {name} {sign} {near} or {name} {sign} {far}"
+        edge = low if low.is_finite() else high
+        if low.is_finite() == (sign == ">="):
+            return f"use {name} {sign} {edge}"
+        return (
+            f"for any known {self.name} write `{name} < {edge} or {name} >= {edge}`; "
+            f"to leave that whole bin out use {name} {sign} {edge}"
+        )
 
 
 def _number(text: str) -> Decimal | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from functools import cache
 
 from lark import Lark, Token, Tree, UnexpectedCharacters, UnexpectedToken
@@ -53,6 +54,25 @@ _EXPECTED = {
     "_CLOSE": "')'",
     "$END": "the end",
 }
+_KEYWORDS = ("and", "or", "not", "in", "of", "at")
+_RANGE = "write a range as two comparisons, as in `age >= 18 and age < 40`"
+# In each pattern, \0 is the place of the error.
+_HABITS = (
+    (
+        r"\0is\s+(not\s+)?(null|missing|none|nan?|empty)\b",
+        "with any value of the column, `deck = C or deck != C` finds the rows where it is known, "
+        "and `not (deck = C or deck != C)` those where it is missing",
+    ),
+    (r"\0between\b", _RANGE),
+    (r"[<>]=?\s*[^\s<>=]+\s*\0[<>]", _RANGE),
+    (
+        r"\bexactly\s+\0[0-9]",
+        "write 'exactly' as both bounds, as in `at least 1 of (a, b) and at most 1 of (a, b)`",
+    ),
+    (r"=\s*\0>=", "a bin's name needs quotes, as in `age = '>=65'`; or write `age >= 65`"),
+    (r"=\0>", "write >=, not =>"),
+    (r"=\s*\0<", "write <=, not =<; a bin's name needs quotes, as in `age = '<18'`"),
+)
 
 
 def parse(text: str) -> Tree[Token]:
@@ -78,7 +98,11 @@ def parse(text: str) -> Tree[Token]:
         parser = _parser().parse_interactive(text[:place])
         parser.exhaust_lexer()
         accepted = parser.accepts()  # type: ignore[no-untyped-call]
-        raise _error(text, place, _advice(text[place:], accepted)) from None
+        raise _error(
+            text,
+            place,
+            _other_spelling(text[:place], text[place:]) or _advice(text[place:], accepted),
+        ) from None
     return tree
 
 
@@ -89,9 +113,23 @@ def name_of(token: Token) -> str:
     return token[1:-1].replace(token[0] * 2, token[0])
 
 
+def written(name: str) -> str:
+    """As a formula must spell it: the inverse of `name_of`."""
+    is_bare = re.fullmatch(r"""[^\s(),=<>!"'&|]+""", name) and name.lower() not in _KEYWORDS
+    return name if is_bare else '"' + name.replace('"', '""') + '"'
+
+
 @cache
 def _parser() -> Lark:
     return Lark(_GRAMMAR, start="any", parser="lalr")
+
+
+def _other_spelling(before: str, rest: str) -> str | None:
+    """Advice for a habit from another language."""
+    for pattern, advice in _HABITS:
+        if re.search(pattern, f"{before[-100:]}\0{rest[:100]}", re.IGNORECASE):
+            return advice
+    return None
 
 
 def _advice(rest: str, accepted: set[str]) -> str:

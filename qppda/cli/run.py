@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import itertools
 import json
 from collections.abc import Iterator
 from contextlib import suppress
@@ -14,6 +13,7 @@ import click
 from alice_server.cli.serve import serve
 from bob_client.cli import bob
 from bob_client.cli.options import START_ALICE
+from bob_client.cli.own_inputs import DATA_FILE
 from qsim_core.output.console import note
 
 _DAEMON_ONLY = {"listen", "tls", "insecure", "channel", "grace", "log_format", "metrics", "config"}
@@ -113,21 +113,18 @@ def run(context: click.Context, data: str) -> None:
 
         flags = [*context.meta[_ALICE_FLAGS], "--log-format", "json"]
         alice = context.with_resource(one_off_alice(data, *flags))
-        # What follows her notes on the file is advice for those who serve other people.
-        for text in itertools.takewhile(_is_about_the_file, _notices(alice.log())):
+        for text in _notes(alice.log()):
             note(f"alice: {text}")
         return alice.address
 
     context.meta[START_ALICE] = start_alice
+    context.meta[DATA_FILE] = data
 
 
-def _is_about_the_file(notice: str) -> bool:
-    return not notice.startswith("this is a simulation")
-
-
-def _notices(log: str) -> Iterator[str]:
+def _notes(log: str) -> Iterator[str]:
+    """Those that `tied_alice` wrote."""
     for line in log.splitlines():
         with suppress(ValueError):  # A library may write a line of its own.
             event = json.loads(line)
-            if isinstance(event, dict) and event.get("event") == "notice":
-                yield event["text"]
+            if isinstance(event, dict) and "note_for_owner" in event:
+                yield event["note_for_owner"]

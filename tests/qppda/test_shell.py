@@ -72,8 +72,12 @@ def test_bob_reads_the_environment_and_a_flag_beats_it(typed, monkeypatch):
 
     monkeypatch.setattr("bob_client.connection.connect", connect)
     variables = {"QPPDA_BOB_SERVER": "s:1", "QPPDA_BOB_TLS": "t", "QPPDA_BOB_CHANNEL": "c:2"}
-    assert typed("bob info", **variables)[1] == "bob: s:1 t c:2\n"
-    assert typed("bob info --server flag:3")[1] == "bob: flag:3 t c:2\n"
+    others = "QPPDA_BOB_TLS=t, QPPDA_BOB_CHANNEL=c:2)\n"
+    named = f"(the environment sets QPPDA_BOB_SERVER=s:1, {others}"
+    assert typed("bob info", **variables)[1] == f"bob: s:1 t c:2 {named}"
+    assert (
+        typed("bob info --server flag:3")[1] == f"bob: flag:3 t c:2 (the environment sets {others}"
+    )
     assert all(name in typed("bob info --help")[1] for name in variables)
 
 
@@ -91,3 +95,28 @@ def test_bob_reads_the_environment_and_a_flag_beats_it(typed, monkeypatch):
 def test_run_explains_a_misplaced_option(typed, line, advice):
     code, text = typed(f"qppda run {line}")
     assert code == 2 and advice in text and text.count("\n") == 1
+
+
+def test_the_help_of_run_lists_only_what_it_takes(typed):
+    text = typed("qppda run f.csv count --help")[1]
+    assert "--retries" in text and not any(f in text for f in ("--server", "--tls", "--channel"))
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "qppda run f.csv count --by jam --csv link.csv",
+        "qppda run f.csv mine --min-support 1% --report f.csv",
+        "qppda run f.csv count jam --resume ./f.csv",
+        "bob count --queries f.csv --csv f.csv",
+        "bob count --where-file f.csv --csv link.csv",
+    ],
+)
+def test_no_output_replaces_an_input(typed, tmp_path, monkeypatch, line):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delattr("bob_client.cli.options.Server.connect")
+    (tmp_path / "f.csv").write_text("jam\n")
+    (tmp_path / "link.csv").symlink_to("f.csv")
+    code, text = typed(line)
+    assert code == 2 and "would overwrite" in text
+    assert (tmp_path / "f.csv").read_text() == "jam\n"

@@ -11,12 +11,13 @@ import pytest
 
 def test_run_counts_with_alices_options_whatever_the_environment(run_command, tmp_path):
     data = tmp_path / "people.csv"
-    data.write_text("town,sex\n" + "Ayr,f\nEly,m\n" * 4)
+    data.write_text("town,sex,age\n" + "Ayr,f,9\nEly,m,50\n" * 4)
     misleading = dict.fromkeys(["QPPDA_BOB_TLS", "QPPDA_BOB_SERVER", "QPPDA_ALICE_CONFIG"], "none")
-    words = ["--format", "table", "--drop-column", "town", "info", "--json"]
+    words = ["--format", "table", "--drop-column", "town", "--edges", "age=18", "info", "--json"]
     done = run_command("qppda", "run", data, *words, env=os.environ | misleading)
     assert done.returncode == 0, done.stderr
-    assert sorted(json.loads(done.stdout)["items"]) == ["sex=f", "sex=m"]
+    assert sorted(json.loads(done.stdout)["items"]) == ["age=<18", "age=>=18", "sex=f", "sex=m"]
+    assert ">=18" in done.stderr and "simulation" not in done.stderr
     assert done.stderr.startswith("alice: read as") and "--state-dir" not in done.stderr
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from bob_client import Info, Query
 from bob_client.formulas.resolver import Resolver
-from bob_client.formulas.syntax import MAX_LENGTH, MAX_NESTING
+from bob_client.formulas.syntax import MAX_LENGTH, MAX_NESTING, written
 from bob_client.query import Catalogue, Conjunction
 from qsim_core.errors import InputError
 from qsim_core.quantum.formula import Formula
@@ -67,7 +67,17 @@ def test_the_bin_of_a_number_is_said_once(caplog):
 @pytest.mark.parametrize(
     ("where", "message"),
     [
-        ("age >= 30", "use age >= 20 or age >= 38"),
+        ("age >= 30", "use age >= 38 or age >= 20"),
+        ("age >= 0", "any known age write `age < 20 or age >= 20`"),
+        ("age < 100", "any known age write `age < 38 or age >= 38`"),
+        ("age < 10", "; use age < 20,"),
+        ("deck is null", "`not (deck = C or deck != C)`"),
+        ("age between 18 and 40", "two comparisons"),
+        ("18<=age<40", "two comparisons"),
+        ("exactly 1 of (a, b)", "both bounds"),
+        ("class=>2", "write >=, not =>"),
+        ("age=>=38", "`age = '>=65'`"),
+        ("age=<20", "`age = '<18'`"),
         ("age > 38", "use age >= 38,"),
         ("age <= 20", "use age < 20 or age < 38"),
         ("age < nan", "needs a number"),
@@ -99,3 +109,16 @@ def test_the_deepest_formula_fits_the_channel_and_the_resume_file():
         where = f"age = 1 or class = 1 and not at least 1 of (class = 2, {where})"
     formula = resolve(where).formula
     assert Formula.from_lists(json.loads(json.dumps(formula)), len(TABLE)) == formula
+
+
+def test_a_written_name_reads_back():
+    assert [resolve(written(name), BASKETS).present for name in BASKETS] == [
+        (index,) for index in range(len(BASKETS))
+    ]
+
+
+@pytest.mark.parametrize(("item", "is_formula"), [("age >= 38", True), ("age=>=39", False)])
+def test_a_formula_given_as_an_item_is_pointed_to_where(item, is_formula):
+    with pytest.raises(InputError) as refusal:
+        Catalogue(TABLE).resolve(Query(item))
+    assert ("--where" in str(refusal.value)) == is_formula
