@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from alice_server.data.dataset import Dataset
+from alice_server.data.grid import plural
 from alice_server.data.options import ReadingOptions
 from alice_server.data.perturb import distort
 from alice_server.data.reader import read_dataset
@@ -91,6 +92,16 @@ class Alice:
         if state_dir is not None and perturbation is not None:
             distortions.record(Path(state_dir), original, perturbation)
         self._admission = Admission(limits, Ledger(state_dir))
+
+    def __repr__(self) -> str:
+        welcome = self._service.welcome
+        facts = [plural(welcome.rows, "row"), plural(len(welcome.items), "item")]
+        facts.append(f"{welcome.protocol} protocol")
+        if welcome.HasField("synthetic"):
+            facts.append("synthetic")
+        if welcome.perturbation:
+            facts.append(f"{welcome.perturbation}:{welcome.perturbation_rate:g}")
+        return f"<Alice: {', '.join(facts)}>"
 
     def open_session(self, client: str = ANONYMOUS) -> Responder:
         with self._lock:

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from bob_client.info import Info
     from bob_client.mining.results import Itemset, MiningResult, Rule
     from bob_client.query import Query
-    from bob_client.results import Cost, CountReport, CountResult
+    from bob_client.results import Cost, CountReport, CountResult, SingleCount
     from bob_client.sampling.stopping import IncompleteError
     from bob_client.search.job import SearchResult
     from bob_client.trees.model import Tree
@@ -29,6 +29,7 @@ __all__ = [
     "Query",
     "Rule",
     "SearchResult",
+    "SingleCount",
     "Tree",
     "Turn",
     "connect",
@@ -48,6 +49,7 @@ _MODULES = {
     "Rule": "mining.results",
     "Query": "query",
     "SearchResult": "search.job",
+    "SingleCount": "results",
     "Tree": "trees.model",
     "connect": "connection",
 }

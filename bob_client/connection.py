@@ -14,7 +14,7 @@ from bob_client.attacks.attack import Attack
 from bob_client.attacks.job import AttackResult, attack_alice
 from bob_client.counting.job import count_queries
 from bob_client.formulas.resolver import Resolver
-from bob_client.info import Info, perturbation_caveat
+from bob_client.info import Info, caveats
 from bob_client.mining.findings import Request
 from bob_client.mining.job import check_constraints, least_count, run_mining
 from bob_client.mining.request import Names, Share, exact_share, item_constraints, with_small_terms
@@ -154,6 +154,7 @@ class Connection:
         noise: int | None = ...,
         mask: bool = ...,
         resume: str | os.PathLike[str] | None = ...,
+        progress: Progress | bool | None = ...,
     ) -> SingleCount: ...
 
     @overload
@@ -169,6 +170,7 @@ class Connection:
         noise: int | None = ...,
         mask: bool = ...,
         resume: str | os.PathLike[str] | None = ...,
+        progress: Progress | bool | None = ...,
     ) -> CountReport: ...
 
     def count(
@@ -183,6 +185,7 @@ class Connection:
         noise: int | None = None,
         mask: bool = False,
         resume: str | os.PathLike[str] | None = None,
+        progress: Progress | bool | None = None,
     ) -> SingleCount | CountReport:
         """Estimate how many rows hold all of `items` and none of `without`, and meet `where`.
 
@@ -193,7 +196,14 @@ class Connection:
         """
         query = Query(items, without, where=where)
         report = self.count_many(
-            [query], by=by, precision=precision, runs=runs, noise=noise, mask=mask, resume=resume
+            [query],
+            by=by,
+            precision=precision,
+            runs=runs,
+            noise=noise,
+            mask=mask,
+            resume=resume,
+            progress=progress,
         )
         if by is not None:
             return report
@@ -224,7 +234,7 @@ class Connection:
             if not all(isinstance(column, str) for column in columns):
                 raise InputError(f"by takes the name of a column, or a list of two, not {by!r}")
             asked = Resolver(self._sampler.info, self._catalogue).grouped(asked, columns)
-        self._note_perturbation()
+        self._note_caveats()
         hiding = self._hiding(noise, mask)
         total = whole_number("runs", runs, 1) * len(asked)
         with progress_bar("Counting", total, progress) as advance:
@@ -350,7 +360,7 @@ class Connection:
                 resume=resume,
                 progress=advance,
             )
-            self._note_perturbation()
+            self._note_caveats()
             return grow_tree(self._sampler, target, limits, open_store)
 
     def search(
@@ -371,7 +381,7 @@ class Connection:
         """
         query = self._catalogue.spell(Query(items, without, where=where))
         (resolved,) = Resolver(self._sampler.info, self._catalogue).resolve_all([query])
-        self._note_perturbation()
+        self._note_caveats()
         with progress_bar("Searching", 1, progress) as advance:
             return search(self._sampler, query, resolved, method, mask, doubt, advance)
 
@@ -398,6 +408,6 @@ class Connection:
         self._store = SampleStore(self._sampler, **options)
         return self._store
 
-    def _note_perturbation(self) -> None:
-        if caveat := perturbation_caveat(self._sampler.info):
+    def _note_caveats(self) -> None:
+        for caveat in caveats(self._sampler.info):
             logging.getLogger("bob_client").warning("%s", caveat)

@@ -8,6 +8,7 @@ from html import escape
 from itertools import islice
 from typing import TYPE_CHECKING
 
+from qsim_core.data.synthetic import Synthetic
 from qsim_core.errors import InputError
 from qsim_core.output.console import plain
 
@@ -57,16 +58,23 @@ class Displayed:
     def _summary(self) -> Summary:
         raise NotImplementedError
 
+    def _synthetic(self) -> Synthetic | None:
+        return getattr(self, "synthetic", None)
+
     def __repr__(self) -> str:
         summary = self._summary()
         mark = "" if summary.complete else " (incomplete)"
+        if synthetic := self._synthetic():
+            mark += f" (synthetic, {synthetic})"
         return f"<{type(self).__name__}{mark}: {_cut(summary.title, _LONGEST_TITLE)}>"
 
     def _repr_html_(self) -> str:
         summary = self._summary()
         stopped = [] if summary.complete else ["Incomplete: the job stopped early."]
         parts = [_element("div", f"{_BLOCK};font-weight:bold", summary.title)]
-        parts += [_element("div", _WARNING, text) for text in (*stopped, *summary.warnings)]
+        copy = [synthetic.caveat] if (synthetic := self._synthetic()) else []
+        warnings = dict.fromkeys([*stopped, *copy, *summary.warnings])
+        parts += [_element("div", _WARNING, text) for text in warnings]
         parts += [_table(listing) for listing in summary.listings if listing.total]
         if summary.lines:
             text = escape("\n".join(first_lines(summary.lines)))

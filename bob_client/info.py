@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 from bob_client.display import Displayed, Listing, Summary, counted, facts
 from qsim_core.data.perturbation import Perturbation
+from qsim_core.data.synthetic import Synthetic
 from qsim_core.protocol.variants import address_width
 
 
@@ -24,6 +25,8 @@ class Info(Displayed):
     columns: Mapping[str, tuple[str, ...]] = field(default_factory=dict, hash=False)
     """Each column's values, each of them an item `column=value`. Empty for basket data."""
     perturbation: Perturbation | None = None
+    synthetic: Synthetic | None = None
+    """The ε and δ that Alice states, if her table is a differentially private copy."""
     client: str = ""
     """The name by which Alice knows this client."""
     protocol: str = "paper"
@@ -59,15 +62,21 @@ class Info(Displayed):
         if self.columns:
             columns = ([name, "; ".join(values)] for name, values in self.columns.items())
             names = Listing(["column", "values"], columns, len(self.columns), names=2)
-        caveat = perturbation_caveat(self)
         return Summary(
             f"{counted(self.rows, 'row')}, {counted(len(self.items), 'item')}",
             [facts(settings), names],
-            warnings=[] if caveat is None else [caveat],
+            warnings=caveats(self),
         )
 
 
-def perturbation_caveat(info: Info) -> str | None:
+def caveats(info: Info) -> list[str]:
+    """How the table that Bob asks differs from Alice's real one."""
+    return list(
+        filter(None, [info.synthetic and info.synthetic.caveat, _perturbation_caveat(info)])
+    )
+
+
+def _perturbation_caveat(info: Info) -> str | None:
     if info.perturbation is None:
         return None
     if info.perturbation.kind == "flip":

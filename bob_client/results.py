@@ -16,6 +16,7 @@ from bob_client.display import (
     question,
 )
 from bob_client.query import Query
+from qsim_core.data.synthetic import Synthetic, json_entry
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -57,11 +58,13 @@ class CountResult(Displayed):
     flags: tuple[bool, ...] = field(repr=False)  # the paper's g, for each sample
     where: str | None = field(default=None, kw_only=True)  # the formula, as it was given
     group: Mapping[str, str] = field(default_factory=dict, kw_only=True, hash=False)  # of `by`
+    synthetic: Synthetic | None = field(default=None, kw_only=True)
 
     def to_dict(self) -> dict[str, Any]:
         values = ((entry.name, getattr(self, entry.name)) for entry in fields(CountResult))
         plain = {key: list(value) if isinstance(value, tuple) else value for key, value in values}
-        return {**plain, "group": dict(self.group)}
+        del plain["synthetic"]
+        return {**plain, "group": dict(self.group), **json_entry(self.synthetic)}
 
     def _summary(self) -> Summary:
         group = [f"{column}={value}" for column, value in self.group.items()]
@@ -79,6 +82,10 @@ class SingleCount(CountResult):
     def to_dict(self) -> dict[str, Any]:
         return {**super().to_dict(), "cost": self.cost.to_dict()}
 
+    def to_pandas(self) -> DataFrame:
+        """One row, with the columns of `CountReport.to_pandas`."""
+        return CountReport((self,), self.cost).to_pandas()
+
     def _summary(self) -> Summary:
         return replace(super()._summary(), cost=cost_text(self.cost))
 
@@ -90,6 +97,7 @@ class CountReport(Displayed):
     results: tuple[CountResult, ...]
     cost: Cost
     unfinished: tuple[Query, ...] = ()
+    synthetic: Synthetic | None = field(default=None, kw_only=True)
 
     @property
     def complete(self) -> bool:
@@ -104,6 +112,7 @@ class CountReport(Displayed):
                 for query in self.unfinished
             ],
             "cost": self.cost.to_dict(),
+            **json_entry(self.synthetic),
         }
 
     def to_pandas(self) -> DataFrame:

@@ -7,6 +7,7 @@ from alice_server.cli.health import health
 from alice_server.cli.inspect import inspect
 from alice_server.cli.reset import reset
 from alice_server.cli.serve import serve
+from alice_server.cli.synthesize import synthesize
 from qsim_core.daemon.settings import Settings
 from qsim_core.output import console
 
@@ -23,6 +24,7 @@ alice.add_command(unban)
 alice.add_command(inspect)
 alice.add_command(reset)
 alice.add_command(serve)
+alice.add_command(synthesize)
 alice.add_command(health)
 
 _settings = Settings(serve, "QPPDA_ALICE", paths=("data", "state-dir", "tls"))

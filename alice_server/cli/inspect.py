@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from alice_server.cli.reading_options import reading_options
+from qsim_core.data.synthetic import json_entry
 from qsim_core.output.console import plain
 
 _ITEMS_SHOWN = 20
@@ -23,7 +24,16 @@ def inspect(data: str, as_json: bool, **reading: Any) -> None:
     counts = dict(zip(dataset.items, map(len, dataset.members), strict=True))
     if as_json:
         report = {"rows": dataset.rows, "items": counts, "columns": dataset.columns}
-        print(json.dumps({**report, **dataset.origin, "notes": dataset.notes}))
+        print(
+            json.dumps(
+                {
+                    **report,
+                    **dataset.origin,
+                    **json_entry(dataset.synthetic),
+                    "notes": dataset.notes,
+                }
+            )
+        )
         return
     facts = [*dataset.origin.items(), ("rows", f"{dataset.rows:,}"), ("items", f"{len(counts):,}")]
     if dataset.columns:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qsim_core.data.columns import item_name
+from qsim_core.data.synthetic import Synthetic
 from qsim_core.errors import InputError
 
 
@@ -19,6 +20,7 @@ class Dataset:
 
     `columns` gives each column's values, each an item `column=value`. Baskets have no columns.
     `origin` and `notes` tell the owner how the data was read. They are never sent to a client.
+    `synthetic` is set for a differentially private copy, and is published.
     """
 
     items: tuple[str, ...] = field(repr=False)
@@ -27,6 +29,7 @@ class Dataset:
     columns: Mapping[str, tuple[str, ...]] = field(default_factory=dict, repr=False)
     origin: Mapping[str, str] = field(default_factory=dict, repr=False)
     notes: tuple[str, ...] = field(default=(), repr=False)
+    synthetic: Synthetic | None = field(default=None, repr=False)
 
     @classmethod
     def from_baskets(cls, baskets: Iterable[Iterable[str]]) -> "Dataset":

@@ -21,7 +21,7 @@ from alice_server.data import (
 )
 from alice_server.data.dataset import Dataset
 from alice_server.data.grid import Column, Frame, Grid, listing, plural
-from alice_server.data.options import ReadingOptions
+from alice_server.data.options import RawOptions, ReadingOptions
 from alice_server.data.selection import dropped_and_kept, left_out, select_columns
 from alice_server.data.structure import find_structure, holds_baskets, without_padding
 from qsim_core.data import cells
@@ -131,6 +131,9 @@ def read_typed(columns: list[Column], options: ReadingOptions, notes: list[str])
 
 
 def read_frame(frame: Frame, options: ReadingOptions, notes: list[str]) -> Dataset:
+    if isinstance(options, RawOptions):
+        taken: Dataset = options.take(frame)
+        return taken
     selection = select_columns(orange.without_prefixes(frame), options, notes)
     frame = selection.frame
     if options.edges:

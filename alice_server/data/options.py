@@ -1,7 +1,8 @@
 """The owner's choices about reading data. Light, so that the command line can import it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from qsim_core.data.bins import bin_names
 from qsim_core.data.text import DELIMITERS
@@ -85,3 +86,10 @@ class ReadingOptions:
     def check_cells(self, cells: int) -> None:
         """Sparse and packed forms count as the smallest CSV that would hold them."""
         self.check_size(2 * cells)
+
+
+@dataclass(frozen=True, kw_only=True)
+class RawOptions(ReadingOptions):
+    """Hands the `Frame` of a typed source to `take`, before anything is guessed from its rows."""
+
+    take: Callable[[Any], Any]

@@ -6,21 +6,25 @@ import os
 import unicodedata
 import zlib
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any, cast
 
-from alice_server.data import layouts, objects, parquet
+from alice_server.data import copy_file, layouts, objects, parquet
 from alice_server.data.dataset import Dataset
 from alice_server.data.grid import listing
-from alice_server.data.options import ReadingOptions
+from alice_server.data.options import RawOptions, ReadingOptions
 from alice_server.data.text_formats import read_text
 from alice_server.data.workbook import read_workbook
 from qsim_core.errors import InputError
 
 _BLOCK = 1 << 20
+_KEYWORDS = (
+    "In Python, flags are keywords: --format table is format='table', --no-header is header=False, "
+    "and one that repeats takes a list, as in drop_columns=['id']."
+)
 _UNSUPPORTED = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook; save it as plain xlsx or CSV",
     b"\xfd7zXZ": "packed with xz; unpack it, or use gzip",
@@ -40,13 +44,23 @@ def read_dataset(source: str | os.PathLike[str] | Iterable[Any], **options: Any)
     The result's `notes` say what was left out, merged or binned. Data that can be read in more
     than one way raises InputError, which names the flags that would settle it.
     """
-    chosen = ReadingOptions(**options)
+    try:
+        return _read(source, ReadingOptions(**options))
+    except InputError as error:
+        if "--" in str(error):
+            error.add_note(_KEYWORDS)  # a traceback shows it, and a command does not
+        raise
+
+
+def _read(source: Any, chosen: ReadingOptions) -> Dataset:
     notes: list[str] = []
     if isinstance(source, str | os.PathLike):
-        dataset = _read_path(Path(source), chosen, notes)
+        dataset = read_path(Path(source), chosen, notes)
     elif hasattr(source, "columns") and hasattr(source, "iloc"):
         dataset = layouts.read_typed(objects.data_frame_columns(source, chosen), chosen, notes)
-    elif isinstance(source, Iterable) and not hasattr(source, "shape"):
+    elif isinstance(source, Mapping):
+        raise InputError("a dict is not accepted; give pandas.DataFrame(it), or a list of baskets")
+    elif isinstance(source, Iterable) and len(getattr(source, "shape", [0])) == 1:
         dataset = objects.read_basket_lists(source, notes)
     else:
         raise InputError(
@@ -67,7 +81,12 @@ def _loosely(item: str) -> str:
     return unicodedata.normalize("NFKC", item).casefold().replace(" ", "")
 
 
-def _read_path(path: Path, options: ReadingOptions, notes: list[str]) -> Dataset:
+def read_path(
+    path: Path,
+    options: ReadingOptions,
+    notes: list[str],
+    read_text: Callable[[IO[bytes], str, ReadingOptions, list[str]], Dataset] = read_text,
+) -> Dataset:
     try:
         if path.is_dir():
             if options.sheet is not None:
@@ -80,9 +99,16 @@ def _read_path(path: Path, options: ReadingOptions, notes: list[str]) -> Dataset
                 if start.startswith(mark):
                     raise InputError(f"this is {complaint}")
             if start.startswith(b"PK\3\4"):
+                if isinstance(options, RawOptions):
+                    raise InputError(
+                        "where a sheet's table lies is guessed from its rows, which a private "
+                        "copy cannot allow; export it as CSV"
+                    )
                 return read_workbook(file, options, notes)
             if options.sheet is not None:
                 raise InputError("this is no workbook; leave out --sheet")
+            if copy_file.is_copy(file):
+                return copy_file.read_copy(file, options)
             if parquet.is_parquet(start):
                 return parquet.read_file(file, options, notes)
             suffix = Path(path.name.lower().removesuffix(".gz")).suffix

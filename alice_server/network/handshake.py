@@ -32,6 +32,7 @@ def make_welcome(
     data_id: str,
     perturbation: Perturbation | None,
 ) -> wire.Welcome:
+    synthetic = dataset.synthetic
     return wire.Welcome(
         version=VERSION,
         features=[FEATURE_STOP],
@@ -45,4 +46,5 @@ def make_welcome(
         columns=[wire.PublishedColumn(name=c, values=v) for c, v in dataset.columns.items()],
         perturbation=perturbation.kind if perturbation else "",
         perturbation_rate=perturbation.rate if perturbation else 0.0,
+        synthetic=None if synthetic is None else wire.Synthetic(**vars(synthetic)),
     )

@@ -47,6 +47,8 @@ def info(list_items: bool, server: Server, as_json: bool) -> None:
     if published.hang_ups_left is not None:
         further = "one more than that" if published.hang_ups_left else "the next one"
         facts["hang-ups left"] = f"{published.hang_ups_left:,}; {further} would suspend this client"
+    if published.synthetic is not None:
+        facts["synthetic"] = f"{published.synthetic}; answers and intervals describe the copy"
     if published.perturbation is not None:
         facts["perturbation"] = str(published.perturbation)
     for label, fact in facts.items():

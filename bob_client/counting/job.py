@@ -16,6 +16,7 @@ from bob_client.estimation.flips import (
 from bob_client.estimation.posterior import Estimate
 from bob_client.estimation.samples import Samples
 from bob_client.formulas.resolver import Resolver
+from bob_client.info import Info
 from bob_client.network.session import Progress
 from bob_client.network.traffic import CostMeter
 from bob_client.query import Catalogue, Conjunction, Query
@@ -83,8 +84,10 @@ def count_queries(
             if rate and can_correct(query):
                 corrected = unflip(query, lambda part: done[part].estimate(), info.rows, rate)
                 estimate = corrected.estimate(info.rows)
-            results.append(_result(named, own, estimate, info.rows))
-        return CountReport(tuple(results), meter.read(), tuple(unfinished))
+            results.append(_result(named, own, estimate, info))
+        return CountReport(
+            tuple(results), meter.read(), tuple(unfinished), synthetic=info.synthetic
+        )
 
     advance = None if progress is None else lambda done: progress(done * len(asked) / len(wanted))
     with keeping(report, store.save, as_cause=True):
@@ -106,7 +109,8 @@ def _share_out(
     return [Samples(store.info.rows, islice(stored.get(query, ()), runs)) for query in wanted]
 
 
-def _result(query: Query, samples: Samples, estimate: Estimate, rows: int) -> CountResult:
+def _result(query: Query, samples: Samples, estimate: Estimate, info: Info) -> CountResult:
+    rows = info.rows
     count, low, high = estimate.count, estimate.low, estimate.high
     return CountResult(
         items=query.items,
@@ -121,4 +125,5 @@ def _result(query: Query, samples: Samples, estimate: Estimate, rows: int) -> Co
         count_high=high,
         samples=samples.shares(),
         flags=tuple(flag for run in samples.runs for flag in run.flags),
+        synthetic=info.synthetic,
     )

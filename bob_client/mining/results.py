@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from bob_client.display import Displayed, Listing, Summary, braced, counted, data_frame_class
 from bob_client.results import COUNT_HEADER, Cost, cost_text, count_cells
+from qsim_core.data.synthetic import Synthetic, json_entry
 from qsim_core.errors import InputError
 
 if TYPE_CHECKING:
@@ -125,13 +126,16 @@ class MiningResult(Displayed):
     complete: bool
     notes: tuple[str, ...]
     cost: Cost
+    synthetic: Synthetic | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        return vars(self) | {
+        plain = {key: value for key, value in vars(self).items() if key != "synthetic"}
+        return plain | {
             "itemsets": [itemset.to_dict() for itemset in self.itemsets],
             "rules": [rule.to_dict() for rule in self.rules],
             "notes": list(self.notes),
             "cost": self.cost.to_dict(),
+            **json_entry(self.synthetic),
         }
 
     def to_pandas(self, table: Literal["rules", "itemsets"] | None = None) -> DataFrame:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import combinations
 
-from bob_client.info import Info, perturbation_caveat
+from bob_client.info import Info, caveats
 from bob_client.mining.findings import Findings, FoundItemset, FoundRule, Request
 from bob_client.mining.metrics import describe_itemset, describe_rule
 from bob_client.mining.results import METRICS, MiningResult
@@ -66,7 +66,7 @@ class Selection:
                 "Candidates not yet counted, so neither settled nor undecided: "
                 f"{findings.uncounted:,}. Longer ones may follow from them."
             )
-        notes += filter(None, [perturbation_caveat(info)])
+        notes += caveats(info)
         return MiningResult(
             itemsets=tuple(itemsets[: self.top]),
             rules=tuple(rules[: self.top]),
@@ -80,6 +80,7 @@ class Selection:
             complete=complete,
             notes=tuple(notes),
             cost=cost,
+            synthetic=info.synthetic,
         )
 
     def _is_in_doubt(self, found: FoundItemset) -> bool:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from bob_client.info import Info
 from qsim_core.data.columns import item_name
 from qsim_core.data.perturbation import Perturbation
+from qsim_core.data.synthetic import Synthetic
 from qsim_core.errors import InputError, ProtocolError
 from qsim_core.proto.v1 import session_pb2 as wire
 from qsim_core.protocol.table_limits import MAX_ADDRESS_QUBITS, MAX_WIDTH
@@ -42,6 +43,7 @@ def read_welcome(welcome: wire.Welcome) -> Info:
         spent_runs=welcome.account.spent_runs,
         hang_ups_left=read_hang_ups_left(welcome.account),
         perturbation=_read_perturbation(welcome),
+        synthetic=_read_synthetic(welcome),
         columns=_read_columns(welcome),
     )
 
@@ -62,6 +64,15 @@ def _read_columns(welcome: wire.Welcome) -> dict[str, tuple[str, ...]]:
             unclaimed.remove(item)
         columns[column.name] = tuple(column.values)
     return columns
+
+
+def _read_synthetic(welcome: wire.Welcome) -> Synthetic | None:
+    if not welcome.HasField("synthetic"):
+        return None
+    try:
+        return Synthetic(welcome.synthetic.epsilon, welcome.synthetic.delta)
+    except InputError:
+        raise ProtocolError("Alice announced an epsilon or delta that is out of range") from None
 
 
 def _read_perturbation(welcome: wire.Welcome) -> Perturbation | None:

@@ -20,6 +20,7 @@ from bob_client.query import Conjunction, Query
 from bob_client.results import Cost, cost_text
 from bob_client.sampling.sampler import Sampler
 from bob_client.settings import Hiding, choose_precision
+from qsim_core.data.synthetic import Synthetic, json_entry
 from qsim_core.errors import InputError, RefusedError
 from qsim_core.protocol.variants import VARIANTS, Shape
 from qsim_core.quantum.lab import Lab
@@ -47,10 +48,12 @@ class SearchResult(Displayed):
     """The method whose runs gave the answer."""
     cost: Cost
     where: str | None = field(default=None, kw_only=True)
+    synthetic: Synthetic | None = field(default=None, kw_only=True)
 
     def to_dict(self) -> dict[str, Any]:
         lists = {"items": list(self.items), "without": list(self.without)}
-        return {**vars(self), **lists, "cost": self.cost.to_dict()}
+        plain = {key: value for key, value in vars(self).items() if key != "synthetic"}
+        return {**plain, **lists, "cost": self.cost.to_dict(), **json_entry(self.synthetic)}
 
     def _summary(self) -> Summary:
         answer = "yes, a row matches"
@@ -117,7 +120,9 @@ def search(
         stages.insert(0, _walk_stage(info.address_qubits, info.max_precision))
     if stages[0][1] > _QUICK_PRECISION:
         stages.insert(0, (method, _QUICK_PRECISION, min(_QUICK_RUNS, stages[0][2])))
-    answer = partial(SearchResult, query.items, query.without, where=query.where)
+    answer = partial(
+        SearchResult, query.items, query.without, where=query.where, synthetic=info.synthetic
+    )
     whole = sum(1 << qubits for _, qubits, _ in stages)
     for name, qubits, count in stages:
         weight = (1 << qubits) / count / whole

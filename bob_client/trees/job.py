@@ -30,6 +30,7 @@ def grow_tree(
             root=grower.result(),
             complete=complete,
             cost=meter.read(),
+            synthetic=sampler.info.synthetic,
         )
 
     with keeping(lambda: result(False), store.save):

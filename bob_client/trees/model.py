@@ -17,6 +17,7 @@ from bob_client.trees.drawing import as_dot, as_text
 from bob_client.trees.frames import label_frame, label_series
 from bob_client.trees.labelling import NO, YES, Labeller
 from bob_client.trees.node import Node
+from qsim_core.data.synthetic import Synthetic, json_entry
 from qsim_core.errors import InputError
 
 if TYPE_CHECKING:
@@ -40,6 +41,7 @@ class Tree(Displayed):
     root: Node | None
     complete: bool
     cost: Cost
+    synthetic: Synthetic | None = None
 
     @overload
     def predict(self, row: DataFrame) -> Series[str]: ...
@@ -88,6 +90,7 @@ class Tree(Displayed):
             "complete": self.complete,
             "tree": None if self.root is None else _write_node(self.root),
             "cost": self.cost.to_dict(),
+            **json_entry(self.synthetic),
         }
 
     def to_text(self) -> str:
@@ -97,7 +100,8 @@ class Tree(Displayed):
         return as_dot(self._title(), self.root)
 
     def _title(self) -> str:
-        return self.target + ("" if self.complete else " (incomplete)")
+        copy = f" (synthetic, {self.synthetic})" if self.synthetic else ""
+        return self.target + copy + ("" if self.complete else " (incomplete)")
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> Tree:
@@ -116,6 +120,7 @@ class Tree(Displayed):
                 root=None if root is None else _read_node(root, baskets),
                 complete=_typed(document["complete"], bool),
                 cost=Cost(*(document["cost"][entry.name] for entry in fields(Cost))),
+                synthetic=_read_synthetic(document.get("synthetic")),
             )
         except OSError as error:
             raise InputError(f"cannot read {path} ({error.strerror}); check the path") from None
@@ -123,6 +128,13 @@ class Tree(Displayed):
             raise InputError(
                 f"{path} is damaged, or is not a tree; save one with `bob tree --json`"
             ) from None
+
+
+def _read_synthetic(entry: Any) -> Synthetic | None:
+    try:
+        return None if entry is None else Synthetic(entry["epsilon"], entry["delta"])
+    except InputError:
+        raise ValueError from None
 
 
 def _write_node(node: Node) -> dict[str, Any]:

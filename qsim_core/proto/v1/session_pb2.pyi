@@ -191,6 +191,7 @@ class Welcome(_message.Message):
     PROTOCOL_FIELD_NUMBER: _builtins.int
     CHANNEL_FIELD_NUMBER: _builtins.int
     FEATURES_FIELD_NUMBER: _builtins.int
+    SYNTHETIC_FIELD_NUMBER: _builtins.int
     version: _builtins.int
     rows: _builtins.int
     """Real rows, without padding."""
@@ -227,6 +228,10 @@ class Welcome(_message.Message):
     def features(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """What she offers beyond the first release: "stop". A client ignores names that he does not know."""
 
+    @_builtins.property
+    def synthetic(self) -> Global___Synthetic:
+        """Absent unless the table is a differentially private copy."""
+
     def __init__(
         self,
         *,
@@ -246,16 +251,41 @@ class Welcome(_message.Message):
         protocol: _builtins.str = ...,
         channel: _builtins.str = ...,
         features: _abc.Iterable[_builtins.str] | None = ...,
+        synthetic: Global___Synthetic | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_budget", b"_budget", "account", b"account", "budget", b"budget"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_budget", b"_budget", "account", b"account", "budget", b"budget", "synthetic", b"synthetic"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_budget", b"_budget", "account", b"account", "budget", b"budget", "channel", b"channel", "client", b"client", "columns", b"columns", "data_id", b"data_id", "features", b"features", "items", b"items", "max_lanes", b"max_lanes", "max_precision", b"max_precision", "perturbation", b"perturbation", "perturbation_rate", b"perturbation_rate", "protocol", b"protocol", "rows", b"rows", "test_probability", b"test_probability", "version", b"version"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_budget", b"_budget", "account", b"account", "budget", b"budget", "channel", b"channel", "client", b"client", "columns", b"columns", "data_id", b"data_id", "features", b"features", "items", b"items", "max_lanes", b"max_lanes", "max_precision", b"max_precision", "perturbation", b"perturbation", "perturbation_rate", b"perturbation_rate", "protocol", b"protocol", "rows", b"rows", "synthetic", b"synthetic", "test_probability", b"test_probability", "version", b"version"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__budget: _TypeAlias = _typing.Literal["budget"]  # noqa: Y015
     _WhichOneofArgType__budget: _TypeAlias = _typing.Literal["_budget", b"_budget"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType__budget) -> _WhichOneofReturnType__budget | None: ...
 
 Global___Welcome: _TypeAlias = Welcome  # noqa: Y015
+
+@_typing.final
+class Synthetic(_message.Message):
+    """What the copy cost its owner."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    EPSILON_FIELD_NUMBER: _builtins.int
+    DELTA_FIELD_NUMBER: _builtins.int
+    epsilon: _builtins.float
+    delta: _builtins.float
+    def __init__(
+        self,
+        *,
+        epsilon: _builtins.float = ...,
+        delta: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["delta", b"delta", "epsilon", b"epsilon"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Synthetic: _TypeAlias = Synthetic  # noqa: Y015
 
 @_typing.final
 class Account(_message.Message):
