@@ -71,9 +71,8 @@ class Info(Displayed):
 
 def caveats(info: Info) -> list[str]:
     """How the table that Bob asks differs from Alice's real one."""
-    return list(
-        filter(None, [info.synthetic and info.synthetic.caveat, _perturbation_caveat(info)])
-    )
+    copy = None if info.synthetic is None else info.synthetic.caveat
+    return list(filter(None, [copy, _perturbation_caveat(info)]))
 
 
 def _perturbation_caveat(info: Info) -> str | None:

@@ -16,7 +16,7 @@ from typing import IO
 
 import numpy as np
 
-from alice_server.data import arff, list_cells, sales
+from alice_server.data import arff, fimi, list_cells, sales
 from alice_server.data.dataset import Dataset
 from alice_server.data.grid import Frame, find_column, listing
 from alice_server.data.options import RawOptions, ReadingOptions
@@ -86,10 +86,14 @@ class _Reader:
         rows: Iterable[list[str]]
         if is_plain and suffix == ".jsonl":
             rows = (parse_list(line) or [""] for line in lines if line.strip())
-        elif is_plain and (self._options.format == "fimi" or "".join(self._names.items).isdigit()):
+        elif self._options.format == "fimi":
+            rows = (row for _, row in fimi.records(lines, [], []))
+        elif is_plain and "".join(self._names.items).isdigit():
             rows = (line.replace(",", " ").split() for line in lines if line[:1] not in "#%@")
         else:
             rows = (row for _, row in text.split_records(lines, delimiter or ","))
+        if suffix == ".basket" and not self._options.format:
+            rows = (list(map(cells.without_quantity, row)) for row in rows)
         return (list(map(self._clean, row)) for row in rows if row)
 
     def read_frame(self, frame: Frame) -> Dataset:

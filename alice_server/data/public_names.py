@@ -78,10 +78,10 @@ def _check_flags(dataset: Dataset, usual: Dataset, options: ReadingOptions) -> N
     """The usual reader's guesses may refuse a copy, so that ε is not wasted. They shape none."""
     listed = set(dataset.items)
     seen = sum(len(of) for i, of in zip(usual.items, usual.members, strict=True) if i in listed)
-    layout = usual.origin.get("layout", "").replace("fimi", "baskets")
+    layout = usual.origin.get("layout", "")
     is_stated = options.format or options.names_sales_columns or dataset.columns
     if 2 * sum(map(len, dataset.members)) >= seen and (
-        is_stated or not seen or layout == "baskets"
+        is_stated or not seen or layout in ("baskets", "fimi")
     ):
         return
     advice = f"--format {layout}"

@@ -86,6 +86,7 @@ def test_one_row_changes_how_no_other_is_read(folder, row):
     ("data", "options"),
     [
         ("tea,jam,secret\ntea\nsecret\n", {}),
+        ("@ITEM=1=tea\n@ITEM=2=jam\n1 2 3\n1\n3\n", {"format": "fimi"}),
         ("tea;jam;secret\n1;1;1\n1;0;0\n0;0;1\n", {"format": "onehot"}),
         ("o,p\n1,tea\n2,tea\n1,jam\n3,secret\n", {"basket_columns": ["o"], "item_column": "p"}),
     ],
