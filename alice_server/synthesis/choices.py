@@ -10,8 +10,7 @@ from alice_server.synthesis.counts import Floats, Integers, Level, Schema
 _MOST_COMMON = 128
 _MOST_PAIRS = 4000
 _MOST_TRIPLES = 300
-_LEAST_PAIR = 0.3  # its count if its items were independent, over the items' noise
-_CLIPPED = 5.0
+_CLIPPED = 5.0  # rows that may be clipped, over the L2 norm of the noise at a clip of 1
 
 
 def common_items(items: Level) -> Integers:
@@ -20,16 +19,16 @@ def common_items(items: Level) -> Integers:
     return order[items.counts[order] > 3 * items.sigma]
 
 
-def choose_itemsets(schema: Schema, rows: int, levels: Sequence[Level]) -> Integers:
-    """Every item, then the likeliest pairs, then the likeliest triples."""
+def choose_itemsets(schema: Schema, levels: Sequence[Level]) -> Integers:
+    """Every item, then the likeliest pairs, then the likeliest triples, each rarest item first."""
     if not levels:
         return np.arange(len(schema.column))[:, None]
     common = common_items(levels[0])
     counts = levels[0].counts[common]
     if len(levels) == 1:
         groups = schema.groups[common]
-        expected = np.triu(np.outer(counts, counts) / rows * (groups[:, None] != groups))
-        return common[_largest(expected, _LEAST_PAIR * levels[0].sigma, _MOST_PAIRS)]
+        products = np.tril(np.outer(counts, counts) * (groups[:, None] != groups))
+        return common[_largest(products, 0, _MOST_PAIRS)]
     place = np.zeros(len(schema.column), dtype=np.int64)
     place[common] = np.arange(len(common))
     pairs = np.zeros((len(common), len(common)))
@@ -40,9 +39,7 @@ def choose_itemsets(schema: Schema, rows: int, levels: Sequence[Level]) -> Integ
 
 
 def _largest(scores: Floats, above: float, most: int) -> Integers:
-    places = np.argwhere(scores > above)
-    # The rarest item goes first, since its rows are the ones that get searched.
-    return places[np.argsort(-scores[scores > above])[:most], ::-1]
+    return np.argwhere(scores > above)[np.argsort(-scores[scores > above])[:most]]
 
 
 def size_edges(itemsets: int) -> Integers:

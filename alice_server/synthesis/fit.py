@@ -3,14 +3,15 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from alice_server.synthesis.choices import common_items
 from alice_server.synthesis.counts import Floats, Integers, Level, NoisyCounts, Rows, Schema
 from alice_server.synthesis.model import Model
 
 _COMPONENTS = 100
-_ROUNDS = 4
-_STEPS = 150  # in each round
+_ROUNDS = 6
+_STEPS = 100  # in each round
 _RATE = 0.05
 _PULL = 0.1  # towards the starting point, which keeps the model from fitting the noise
 _TRIAL_ROWS = 10_000
@@ -102,7 +103,7 @@ class _Mixture:
     """
 
     def __init__(
-        self, shares: Floats, groups: Integers, closed: Floats, rng: np.random.Generator
+        self, shares: Floats, groups: Integers, closed: NDArray[np.bool_], rng: np.random.Generator
     ) -> None:
         self._same = (groups[:, None] == groups).astype(np.float64)
         self._open = 1.0 - closed

@@ -67,7 +67,7 @@ def _even(component: Integers, rng: np.random.Generator) -> Floats:
 
 def _pick(weights: Floats, uniform: Floats) -> Integers:
     ends = weights.cumsum()
-    return ends[:-1].searchsorted(uniform * ends[-1], side="right")
+    return np.asarray(ends[:-1].searchsorted(uniform * ends[-1], side="right"))
 
 
 def _split(rows: Rows, labels: Integers, count: int) -> list[Rows]:

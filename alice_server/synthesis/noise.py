@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
+from importlib.util import find_spec
 from numbers import Real
 from typing import Any
 
@@ -36,33 +37,31 @@ def calibrate(epsilon: float, delta: float) -> tuple[Gaussian, ...]:
         )
     if not isinstance(delta, Real) or not 0 < delta < 1:
         raise InputError(f"delta is {delta!r}; give a number above 0 and below 1, such as 1e-6")
-    return _calibrate(_opendp(), float(epsilon), float(delta))
-
-
-def _opendp() -> Any:
-    try:
-        import opendp.prelude as dp
-    except ImportError:
-        raise InputError("a private copy needs OpenDP; run pip install 'qppda[dp]'") from None
-    dp.enable_features("contrib")
-    return dp
+    if find_spec("opendp") is None:
+        raise InputError("a private copy needs OpenDP; run pip install 'qppda[dp]'")
+    return _calibrate(float(epsilon), float(delta))
 
 
 @lru_cache(maxsize=8)
-def _calibrate(dp: Any, epsilon: float, delta: float) -> tuple[Gaussian, ...]:
-    space = dp.vector_domain(dp.atom_domain(T="i64")), dp.l2_distance(T=float)
+def _calibrate(epsilon: float, delta: float) -> tuple[Gaussian, ...]:
+    # Not opendp.prelude, which takes seconds to load scikit-learn wherever that is installed.
+    from opendp import combinators, domains, measurements, measures, metrics, mod
+
+    mod.enable_features("contrib")
+    space = domains.vector_domain(domains.atom_domain(T="i64")), metrics.l2_distance(T=float)
     distance = float(SENSITIVITY)
 
     def gaussians(sigma: float) -> tuple[Gaussian, ...]:
         sigmas = [sigma / math.sqrt(share) for share in _SHARES]
-        return tuple(Gaussian(dp.m.make_gaussian(*space, s * distance), s) for s in sigmas)
+        return tuple(Gaussian(measurements.make_gaussian(*space, s * distance), s) for s in sigmas)
 
     def within_budget(noise: Any) -> bool:
         rhos = [gaussian.add.map(distance) for gaussian in noise]
-        whole = dp.c.make_adaptive_composition(
-            *space, dp.zero_concentrated_divergence(), distance, rhos
+        whole = combinators.make_adaptive_composition(
+            *space, measures.zero_concentrated_divergence(), distance, rhos
         )
-        return bool(dp.c.make_zCDP_to_approxDP(whole).map(distance).epsilon(delta) <= epsilon)
+        converted: Any = combinators.make_zCDP_to_approxDP(whole)
+        return bool(converted.map(distance).epsilon(delta) <= epsilon)
 
     # The textbook bound ε = ρ + 2√(ρ ln 1/δ) is where the search starts; OpenDP's is tighter.
     log = -math.log(delta)

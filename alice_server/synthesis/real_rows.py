@@ -23,7 +23,7 @@ def measure(dataset: Dataset, schema: Schema, noise: Sequence[Gaussian]) -> Nois
     rows = max(1, round(total[0]))
     levels: list[Level] = []
     for for_sizes, for_counts in zip(noise[1::2], noise[2::2], strict=True):
-        itemsets = choose_itemsets(schema, rows, levels)
+        itemsets = choose_itemsets(schema, levels)
         if not len(itemsets):
             break
 
