@@ -1,7 +1,8 @@
 """An attack on the two rows that all tests of a hardened run share.
 
 `parity` gives their XOR at no risk. Outside its ones the two rows agree, so no test notices a
-question or a phase that looks only there.
+question or a phase that looks only there. It is the strongest found among the attacks that the
+simulator's compact form can follow; others have not been tried at full size.
 """
 
 from __future__ import annotations

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import secrets
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from copy import copy, deepcopy
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -20,9 +22,10 @@ from bob_client.attacks.job import as_baskets, find_attack, why_no_move
 from bob_client.display import Displayed, Listing, Summary, braced, counted, facts
 from bob_client.progress import progress_bar
 from bob_client.settings import DEFAULT_PRECISION, whole_number
+from qppda.attacks.guesses import control_table, without_guesses
 from qppda.attacks.intervals import Measured, mean, measured_text, proportion
 from qppda.attacks.simulation import Simulation
-from qppda.attacks.truth import Truth
+from qppda.attacks.truth import Claimed, Truth
 from qsim_core.errors import CheatingError
 from qsim_core.executors.executor import Workers, open_executor
 from qsim_core.protocol.turns import Step
@@ -32,6 +35,10 @@ from qsim_core.quantum.lanes import Lanes
 from qsim_core.quantum.table import Table
 from qsim_core.sim.limits import MAX_STATE_BYTES
 
+HARDENED_CAVEAT = (
+    "The hardened figures cover only attacks that the simulator's compact form can follow. "
+    "Others, such as a Hadamard gate on the data, cannot be tried at full size and may read more."
+)
 _EXAMPLES = 5
 _HIGHEST_PRECISION = 14
 _BATCH_BYTES = 1 << 28  # of readings
@@ -45,9 +52,9 @@ class RunRecord(NamedTuple):
     tests_failed: int
     final_tests: int  # TestBob2
     rounds: int
-    rows: int
-    facts: int
-    rebuilt: tuple[int, ...]  # some of the rows that he would publish, if they are true
+    rows: int = 0  # less a correction for guesses, so it can be negative
+    facts: int = 0
+    rebuilt: tuple[int, ...] = ()  # some of the rows that he would publish, if they are true
 
 
 @dataclass(frozen=True, repr=False)
@@ -69,24 +76,27 @@ class AttackReport(Displayed):
     rebuilt: tuple[tuple[str, ...], ...]
     no_move: str | None = None
     """Why the attack cannot be tried against this protocol."""
+    caveat: str | None = None
+    """What the figures do not cover."""
 
     @staticmethod
     def of(records: Sequence[RunRecord], items: Sequence[str]) -> AttackReport:
-        caught, tests, failed, final_tests, _, rows, _ = (
-            sum(column) for column in zip(*(record[:-1] for record in records), strict=True)
-        )
+        caught = sum(record.caught for record in records)
+        tests = sum(record.tests for record in records)
+        failed = sum(record.tests_failed for record in records)
+        rows = mean([record.rows for record in records])
         return AttackReport(
             runs=len(records),
             runs_caught=caught,
             tests=tests,
             tests_failed=failed,
-            final_tests=final_tests,
+            final_tests=sum(record.final_tests for record in records),
             final_tests_failed=sum(record.final_tests for record in records if record.caught),
-            rows_per_run=rows / len(records),
+            rows_per_run=rows.value if rows else 0.0,
             test_detection=proportion(failed, tests),
             run_detection=proportion(caught, len(records)),
             rounds_before_caught=mean([record.rounds for record in records if record.caught]),
-            rows=mean([record.rows for record in records]),
+            rows=rows,
             facts=mean([record.facts for record in records]),
             rebuilt=as_baskets((w for r in records for w in r.rebuilt), items)[:_EXAMPLES],
         )
@@ -110,6 +120,7 @@ class AttackReport(Displayed):
             f"caught in {self.runs_caught:,} of {counted(self.runs, 'run')}, "
             f"{self.rows_per_run:,.2f} rows read in a run",
             [facts(figures), Listing(["true rows that he rebuilt"], rebuilt, len(self.rebuilt))],
+            warnings=[self.caveat] if self.caveat else [],
         )
 
 
@@ -128,6 +139,7 @@ def run_attack(
 ) -> AttackReport:
     """Every run is judged as if it were alone: it ends at the first test that it fails.
 
+    Guesses do not count. To find them, each batch is played again on a table of made-up rows.
     `progress` is called with the share of the job done since its last call; True shows a bar.
     Batches run in this process, or in `workers` local ones ("auto": one a core, if the work is
     long), or on the Dask `scheduler`. A seeded result is the same in each case.
@@ -136,45 +148,61 @@ def run_attack(
     runs = kind.usual_runs if runs is None else whole_number("runs", runs, 1)
     whole_number("precision", precision, 1, _HIGHEST_PRECISION)
     checked_test_probability(test_probability)
-    coins = Coins(None if seed is None else whole_number("seed", seed, 0))
+    # Always from a seed, since a replay needs the same coins.
+    coins = Coins(secrets.randbits(128) if seed is None else whole_number("seed", seed, 0))
     alice = run_class(protocol)
     if no_move := why_no_move(kind, alice.variant):
-        idle = AttackReport.of([RunRecord(False, 0, 0, 0, 0, 0, 0, ())] * runs, dataset.items)
-        return replace(idle, no_move=no_move)
-    table = build_table(dataset, coins.spawn())
-    truth = Truth(table)
-    width = min(kind.most_lanes, max(1, _BATCH_BYTES // (table.width << precision)))
-    if not alice.variant.hands_over_address:  # Her address stays spread over the whole table.
-        width = min(width, max(1, MAX_STATE_BYTES // (64 * table.size)))
+        nothing = Measured(0.0, 0.0, 0.0)
+        return replace(AttackReport.of([], ()), rows=nothing, facts=nothing, no_move=no_move)
+    game = _Game(kind, alice, precision, test_probability)
+    truth = Truth(build_table(dataset, coins.spawn()))
+    batches = game.batches(truth.table, runs, coins)
+    control = Truth(control_table(truth, coins.spawn()))
     records: list[RunRecord] = []
-    batch = partial(_run_batch, kind, alice, table, truth)
-    batches = [
-        partial(batch, min(width, runs - start), precision, test_probability, coins.spawn())
-        for start in range(0, runs, width)
-    ]
     with (
         open_executor(workers, scheduler) as executor,
         progress_bar("Attacking", 1, progress) as advance,
     ):
-        for finished in executor.map(batches):
+        for finished in executor.map([partial(_score, game, truth, control, *b) for b in batches]):
             records += finished
             if advance is not None:
                 advance(len(finished) / runs)
-    return AttackReport.of(records, dataset.items)
+    caveat = None if alice.variant.hands_over_address else HARDENED_CAVEAT
+    return replace(AttackReport.of(records, dataset.items), caveat=caveat)
+
+
+def run_detection(
+    attack: str, dataset: Dataset, *, runs: int, precision: int, test_probability: float, seed: int
+) -> AttackReport:
+    """As `run_attack` under the paper's protocol, in half the time, since no row is counted."""
+    game, coins = _Game(find_attack(attack), AliceRun, precision, test_probability), Coins(seed)
+    table = build_table(dataset, coins.spawn())
+    records: list[RunRecord] = []
+    for lanes, own_coins in game.batches(table, runs, coins):
+        alice, bob = game.play(table, lanes, own_coins)
+        records += (_record(alice, bob, lane) for lane in range(lanes))
+    return replace(AttackReport.of(records, ()), rows=None, facts=None)
 
 
 class _WatchedAlice(AliceRun):
     """Honest, but she notes when each lane is caught and lets the other lanes go on."""
 
-    def watch(self) -> None:
+    def watch(self, original: _WatchedAlice | None) -> None:
+        """In a replay she tests the same rounds as in the `original`, and stops where it did."""
         count = self.lab.lanes.total
+        self._original = original
+        self.tosses: dict[int, tuple[Lanes, Lanes]] = {}
         self.caught_at = np.full(count, np.iinfo(np.int64).max)  # 2 * loop + repeat
         self.met = {step: np.zeros(count, np.int64) for step in (Step.ORACLE, Step.FLAG)}
         self.is_free = np.ones(count, np.bool_)
         self.left_traces = np.zeros(count, np.bool_)  # caught with a changed data register
 
     def toss(self, loop: int) -> tuple[Lanes, Lanes]:
-        self._before, after = super().toss(loop)
+        self.tosses[loop] = super().toss(loop)
+        tosses = (self._original or self).tosses
+        if loop not in tosses:
+            raise CheatingError
+        self._before, after = tosses[loop]
         return self._before, after
 
     def verdict(self, step: Step, loop: int, challenge: AnyChallenge, failed: Flags) -> None:
@@ -191,45 +219,83 @@ class _WatchedAlice(AliceRun):
         caught = lanes[self.is_free[lanes]]
         self.caught_at[caught] = moment
         self.is_free[caught] = False
-        if not self.is_free.any():
+        if self._original is None and not self.is_free.any():
             raise CheatingError
 
 
-def _run_batch(
-    kind: type[Attack],
-    honest: type[AliceRun],
-    table: Table,
-    truth: Truth,
-    lanes: int,
-    precision: int,
-    test_probability: float,
-    coins: Coins,
-) -> list[RunRecord]:
-    simulation = Simulation(lanes, coins)
-    watched = overriding(honest, _WatchedAlice)
-    alice = watched(simulation.alice_lab, table, precision, test_probability, coins.spawn())
-    alice.watch()
-    bob = kind(simulation.bob_lab, alice.shape, coins.spawn())
-    with suppress(CheatingError):
-        simulation.play(alice.play(), bob.play())
-    return [_record(alice, bob, truth, lane) for lane in range(lanes)]
+class _Game(NamedTuple):
+    attack: type[Attack]
+    honest: type[AliceRun]
+    precision: int
+    test_probability: float
+
+    def batches(self, table: Table, runs: int, coins: Coins) -> list[tuple[int, Coins]]:
+        """The lanes and the coins of each."""
+        width = min(self.attack.most_lanes, max(1, _BATCH_BYTES // (table.width << self.precision)))
+        if not self.honest.variant.hands_over_address:  # Her address stays spread over the table.
+            width = min(width, max(1, MAX_STATE_BYTES // (64 * table.size)))
+        return [(min(width, runs - start), coins.spawn()) for start in range(0, runs, width)]
+
+    def play(
+        self, table: Table, lanes: int, coins: Coins, original: _WatchedAlice | None = None
+    ) -> tuple[_WatchedAlice, Attack]:
+        simulation = Simulation(lanes, coins)
+        alice = overriding(self.honest, _WatchedAlice)(
+            simulation.alice_lab, table, self.precision, self.test_probability, coins.spawn()
+        )
+        alice.watch(original)
+        bob = self.attack(simulation.bob_lab, alice.shape, coins.spawn())
+        with suppress(CheatingError):
+            simulation.play(alice.play(), bob.play())
+        return alice, bob
 
 
-def _record(alice: _WatchedAlice, bob: Attack, truth: Truth, lane: int) -> RunRecord:
-    end, caught = int(alice.caught_at[lane]), not alice.is_free[lane]
-    claims = [
-        (reading, reading.word(lane))
-        for reading in bob.readings
-        if 2 * reading.loop + reading.repeat <= end and reading.lanes.mask[lane]
-    ]
+def _score(game: _Game, truth: Truth, control: Truth, lanes: int, coins: Coins) -> list[RunRecord]:
+    same_coins = deepcopy(coins)
+    alice, bob = game.play(truth.table, lanes, coins)
+    replay = game.play(control.table, lanes, same_coins, alice)[1] if bob.readings else bob
+    records = []
+    for lane in range(lanes):
+        end, offset = int(alice.caught_at[lane]), int(alice.offsets[lane])
+        claims, guesses = without_guesses(
+            _claims(bob, lane, end), _claims(replay, lane, end), control, offset
+        )
+        rows, facts = truth.exposed(claims, offset)
+        lucky_rows, lucky_facts = truth.exposed(guesses, offset)
+        published = _published(bob, claims, lane) if lane < _EXAMPLES and rows > lucky_rows else []
+        records.append(
+            _record(alice, bob, lane)._replace(
+                rows=rows - lucky_rows,
+                facts=facts - lucky_facts,
+                rebuilt=tuple(filter(truth.is_row, published))[:_EXAMPLES],
+            )
+        )
+    return records
+
+
+def _record(alice: _WatchedAlice, bob: Attack, lane: int) -> RunRecord:
+    end = int(alice.caught_at[lane])
     repeats = sum(bool(lanes.mask[lane]) for loop, lanes in bob.repeats if 2 * loop + 1 < end)
     loops_reached = (end + 1) // 2 - alice.variant.first_loop
     return RunRecord(
-        caught,
+        not alice.is_free[lane],
         int(alice.met[Step.ORACLE][lane]),
         int(end < 2 * alice.shape.loops and not alice.left_traces[lane]),
         int(alice.met[Step.FLAG][lane]),
         min(loops_reached, bob.loops_begun) + repeats,
-        *truth.exposed(claims, int(alice.offsets[lane])),
-        tuple(filter(truth.is_row, bob.rows(lane)))[:_EXAMPLES] if lane < _EXAMPLES else (),
     )
+
+
+def _claims(bob: Attack, lane: int, end: int) -> list[Claimed]:
+    return [
+        (reading, reading.word(lane))
+        for reading in bob.readings
+        if 2 * reading.loop + reading.repeat <= end and reading.lanes.mask[lane]
+    ]
+
+
+def _published(bob: Attack, claims: Sequence[Claimed], lane: int) -> list[int]:
+    """The rows that he would rebuild from those claims alone."""
+    bob = copy(bob)
+    bob.readings = [reading for reading, _ in claims]
+    return bob.rows(lane)

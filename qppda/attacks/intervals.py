@@ -40,9 +40,9 @@ def proportion(hits: int, trials: int, deviations: float = _DEVIATIONS) -> Measu
 
 
 def mean(values: Sequence[float], deviations: float = _DEVIATIONS) -> Measured | None:
-    """For values that cannot be negative, by the normal approximation. None with no values."""
+    """For a mean that cannot be negative, by the normal approximation. None with no values."""
     if not values:
         return None
-    centre = fmean(values)
+    centre = max(0.0, fmean(values))
     reach = deviations * stdev(values) / math.sqrt(len(values)) if len(values) > 1 else centre
     return Measured(centre, max(0.0, centre - reach), centre + reach)

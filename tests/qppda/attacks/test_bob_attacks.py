@@ -11,6 +11,7 @@ import bob_client
 from alice_server import Alice, Dataset, read_dataset
 from bob_client.attacks import ATTACKS
 from qppda import run_attack
+from qppda.attacks.bob_trials import run_detection
 from qppda.sample import write_sample
 from qsim_core.errors import RefusedError
 from tests.conftest import ROOT
@@ -23,9 +24,9 @@ def tolerance(trials, chance):
     return 5 * math.sqrt(trials * chance * (1 - chance))
 
 
-def trial(name, runs, dataset=TABLE, **options):
+def trial(name, runs, dataset=TABLE, run=run_detection, **options):
     options = {"precision": PRECISION, "test_probability": 0.25, "seed": 1, **options}
-    return run_attack(name, dataset, runs=runs, **options)
+    return run(name, dataset, runs=runs, **options)
 
 
 @pytest.mark.parametrize(
@@ -113,8 +114,8 @@ def test_false_claims_count_for_nothing():
             self.record(turn, self.coins.words(self.shape.data, turn.data.lanes.count))
             return turn.registers
 
-    assert trial(Liar, 20).rows_per_run == 0
-    assert trial("sparse-filter", 20).rows_per_run == N
+    assert trial(Liar, 20, run=run_attack).rows_per_run == 0
+    assert trial("sparse-filter", 20, run=run_attack).rows_per_run == N
 
 
 @pytest.mark.parametrize(("name", "least"), [("groceries.csv", 100), ("mushroom.dat", 200)])
