@@ -9,10 +9,10 @@ from typing import TypeVar
 from qppda.reproduce import setting
 from qppda.reproduce.measure_counting import THEOREM_CHANCE
 from qppda.reproduce.observations import REFUSED, Mean, Results, Share
-from qppda.reproduce.plan import ADAPTIVE, NOISES, RANKS, TRAP_RATE
+from qppda.reproduce.plan import ADAPTIVE, NOISES, RANKS, TRAP_RATE, hiding_name
 from qppda.reproduce.setting import SMALL_ROWS, Scale
 from qppda.reproduce.setting import TEST_PROBABILITY as P
-from qppda.reproduce.verdicts import Claim
+from qppda.reproduce.verdicts import Arithmetic, Claim
 
 Kind = TypeVar("Kind")
 
@@ -46,6 +46,19 @@ def claims_of(results: Results, scale: Scale) -> list[tuple[str, Claim]]:
         "Qubits sent": paper.cost(),
     }
     return [(title, claim) for title, claims in sections.items() for claim in claims]
+
+
+def arithmetic_of(results: Results, scale: Scale) -> list[Arithmetic]:
+    """A cheat reads every lane once before any test can end the batch, whatever Alice does."""
+    return [
+        Arithmetic(
+            f"batch-rounds-{lanes}",
+            f"Rounds read over all of {lanes} lanes: {lanes} times rounds-{lanes}",
+            rounds.value * lanes,
+        )
+        for lanes in scale.lanes
+        if lanes > 1 and isinstance(rounds := results[f"rounds lanes={lanes}"].get("rounds"), Mean)
+    ]
 
 
 class _Paper:
@@ -90,7 +103,7 @@ class _Paper:
         text = "Each basis is orthogonal: one of its states passes for another"
         mistaken = self._share("bases", "mistaken")
         yield Claim("bases-orthogonal", text, "never", mistaken, most=0, margin=0.002)
-        text = "Measuring in a guessed basis identifies the test state"
+        text = "Bob measures in a random basis, and his best guess names the test state"
         found, paper = self._share("bases", "identified"), "1 / n(2^k - 1)"
         yield Claim("bases-identified", text, paper, found, most=1 / _TINY_BASES, margin=_MARGIN)
         text = "Recovery: Bob measures, resends a guessed test state, and passes"
@@ -100,8 +113,8 @@ class _Paper:
 
     def rounds(self) -> Iterator[Claim]:
         for lanes in self._scale.lanes:
-            where = "in one lane" if lanes == 1 else f"over all of {lanes} lanes"
-            text = f"Rounds that measure-data reads {where} until Alice aborts"
+            where = "a lone run" if lanes == 1 else f"each run of a batch of {lanes}"
+            text = f"Rounds that measure-data reads in {where} until Alice aborts"
             rounds = self._mean(f"rounds lanes={lanes}", "rounds")
             yield Claim(f"rounds-{lanes}", text, "2/p - 1", rounds, most=most_rounds(P))
 
@@ -110,10 +123,16 @@ class _Paper:
         rows = self._mean("rows semi-honest", "rows")
         yield Claim("rows-semi-honest", text, "none", rows, most=0)
         for attack in ("measure-data", *ADAPTIVE):
-            rows, paper = self._mean(f"rows {attack} p={P}", "rows"), "O(1/p), read as 2(2/p - 1)"
-            yield Claim(f"rows-{attack}", f"{attack}, with tests", paper, rows, most=most_rows(P))
-        rows, paper = self._mean("rows measure-data p=0", "rows"), "O(T), read as 2T"
-        yield Claim("rows-no-tests", "measure-data, without tests", paper, rows, 0, 2 * self._loops)
+            name, paper = f"rows {attack} p={P}", "O(1/p), read as 2(2/p - 1)"
+            rows, text = self._mean(name, "rows"), f"{attack}, with tests"
+            if self._figure(name, "table_rows", 0) <= most_rows(P):
+                rows, text = Mean(0, 0, 0), f"{text} (needs a table with more rows than the bound)"
+            yield Claim(f"rows-{attack}", text, paper, rows, most=most_rows(P))
+        # He has only 2T readings, so what can fail is that he gets that many rows.
+        name, paper = "rows measure-data p=0", "2T, less the padding's share"
+        rows, least = self._mean(name, "rows"), self._figure(name, "rows_in_reach", 0.0)
+        text = "measure-data, without tests"
+        yield Claim("rows-no-tests", text, paper, rows, least, margin=least / 10)
         # The theorem speaks only of a Bob who passes every test.
         is_unseen = not self._share(f"rows parity p={P}", "caught").hits
         rows = self._mean(f"rows parity p={P}", "rows") if is_unseen else Mean(0, 0, 0)
@@ -133,14 +152,14 @@ class _Paper:
         yield Claim("rare-row", text, "hardly", self._share("rare row", "confirmed"), most=_HARDLY)
 
     def privacy(self) -> Iterator[Claim]:
-        def named(attack: str, noise: int, *, is_safe: bool, suffix: str = "") -> Claim:
-            share = self._share(f"{attack} noise={noise}{suffix}", "named")
+        def named(attack: str, noise: int, *, is_safe: bool) -> Claim:
+            share = self._share(hiding_name(attack, noise, mask=False), "named")
             text = f"{attack} names Bob's itemset, at noise {noise}"
             claim = Claim(f"{attack}-noise-{noise}", text, "likely", share, least=_LIKELY)
             return claim._replace(paper="hardly", least=0, most=_HARDLY) if is_safe else claim
 
         for noise in NOISES:
-            yield named("curious", noise, is_safe=True, suffix=f" p={P}")
+            yield named("curious", noise, is_safe=True)
         yield named("probe", 0, is_safe=False)
         yield named("vote", 1, is_safe=False)
         yield named("probe", 2, is_safe=True)

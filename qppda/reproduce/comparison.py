@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 
 from bob_client.attacks import ATTACKS
 from qppda.attacks.alice_attacks import ALICE_ATTACKS
-from qppda.reproduce.observations import DEVIATIONS_AT_95, Mean, Observation, Results, Share
+from qppda.attacks.bob_trials import HARDENED_CAVEAT
+from qppda.attacks.intervals import Measured
+from qppda.reproduce.observations import DEVIATIONS_AT_95, Mean, Observation, Result, Results, Share
 from qppda.reproduce.plan import PROTOCOLS, side_name
 from qsim_core.output import page
 from qsim_core.output.page import Html, Number
@@ -31,9 +33,20 @@ class Side(NamedTuple):
     caught: Share | None
     no_move: str | None
 
+    @staticmethod
+    def of(result: Result, figure: str) -> Side:
+        seen, caught, why = (result.get(key) for key in (figure, "caught", "no_move"))
+        return Side(
+            seen if isinstance(seen, Share | Mean) else None,
+            caught if isinstance(caught, Share) and not why else None,
+            str(why) if why else None,
+        )
+
     def to_dict(self) -> dict[str, Any]:
         seen = self.observed
         measured = seen.interval(DEVIATIONS_AT_95) if seen else None
+        if self.no_move:  # Exactly nothing, with no trial.
+            measured = Measured(0.0, 0.0, 0.0)
         return {
             "measured": measured.to_dict() if measured else None,
             "trials": seen.trials if seen else 0,
@@ -64,18 +77,7 @@ class Comparison:
 
     def __init__(self, results: Results) -> None:
         def sides(name: str, figure: str) -> list[Side]:
-            found = []
-            for protocol in PROTOCOLS:
-                result = results[side_name(name, protocol)]
-                seen, caught, why = (result.get(key) for key in (figure, "caught", "no_move"))
-                found.append(
-                    Side(
-                        seen if isinstance(seen, Share | Mean) else None,
-                        caught if isinstance(caught, Share) and not why else None,
-                        str(why) if why else None,
-                    )
-                )
-            return found
+            return [Side.of(results[side_name(name, each)], figure) for each in PROTOCOLS]
 
         self._groups = {
             "bob": {name: sides(name, "rows") for name in ATTACKS},
@@ -99,12 +101,15 @@ class Comparison:
                 why = f"  no move: {hardened.no_move}" if hardened.no_move else ""
                 label = _HONEST.get(name, name)
                 yield f"{label:36}{paper.cell().text:>9}{hardened.cell().text:>10}{why}"
+            if group == "bob":
+                yield HARDENED_CAVEAT
 
     def parts(self) -> Iterator[Html]:
         yield page.heading("The paper's protocol and the hardened one")
         yield page.paragraph(
             "In the hardened protocol Alice keeps the address. It is this project's own, and is "
-            "measured, not proven. Each interval here is a 95% interval by itself."
+            f"measured, not proven. {HARDENED_CAVEAT} "
+            "Each interval here is a 95% interval by itself."
         )
         for group, rows in self._groups.items():
             cells: list[list[str | Number | page.Alert]] = [

@@ -6,9 +6,10 @@ from collections.abc import Mapping
 from functools import partial
 from typing import NamedTuple
 
+from qppda.attacks.bob_trials import HARDENED_CAVEAT
 from qppda.reproduce.claims import most_rows
 from qppda.reproduce.observations import Mean, Results, Share
-from qppda.reproduce.plan import NOISES, PLOTTED, SCALED, side_name
+from qppda.reproduce.plan import HIDINGS, PLOTTED, QUERY_ATTACKS, SCALED, hiding_name, side_name
 from qppda.reproduce.setting import Scale
 from qsim_core.output.plot import Axis, Point, Series
 
@@ -21,6 +22,7 @@ class Figure(NamedTuple):
     series: list[Series]
     x: Axis
     y: Axis
+    note: str = ""
 
 
 def figures_of(results: Results, scale: Scale) -> list[Figure]:
@@ -41,9 +43,26 @@ def figures_of(results: Results, scale: Scale) -> list[Figure]:
     rows = [line(name, "rows", {p: f"rows {name} p={p}" for p in chances}) for name in PLOTTED]
     rows.append(Series("the paper's bound", [Point(p, most_rows(p)) for p in chances], True, False))
     named = [
-        line(f"noise {noise}", "named", {p: f"curious noise={noise} p={p}" for p in chances})
-        for noise in NOISES
+        line(
+            "masks" if mask else f"noise {noise}",
+            "named",
+            {p: hiding_name("curious", noise, mask, p) for p in chances},
+        )
+        for noise, mask in HIDINGS
+        if not (mask and noise)
     ]
+    blind = {p: hiding_name("curious", 0, True, p) for p in chances}
+    named.append(line("a blind guess", "blind_guess", blind)._replace(dots=False))
+    by_noise = [
+        line(
+            f"{attack}, masks" if mask else attack,
+            "named",
+            {noise: hiding_name(attack, noise, mask) for noise, own in HIDINGS if own == mask},
+        )
+        for attack in QUERY_ATTACKS
+        for mask in (False, True)
+    ]
+    success = Axis("runs in which she names the itemset", tick_format=".0%")
     by_size, by_length = [], []
     for name, protocol in SCALED:
         label, name_at = f"{protocol}: {name}", partial(side_name, name, protocol)
@@ -62,13 +81,21 @@ def figures_of(results: Results, scale: Scale) -> list[Figure]:
             Axis("error in support", log=True),
         ),
         Figure("rows", "Rows leaked against p", rows, chance, leak),
-        Figure("rows_by_size", "Rows leaked against N, on generated tables", by_size, size, leak),
-        Figure("rows_by_loops", "Rows leaked against T", by_length, loops, leak),
         Figure(
-            "named",
-            "A curious Alice's success against p",
-            named,
-            chance,
-            Axis("runs in which she names the itemset", tick_format=".0%"),
+            "rows_by_size",
+            "Rows leaked against N, on generated tables",
+            by_size,
+            size,
+            leak,
+            HARDENED_CAVEAT,
+        ),
+        Figure("rows_by_loops", "Rows leaked against T", by_length, loops, leak, HARDENED_CAVEAT),
+        Figure("named", "A curious Alice's success against p", named, chance, success),
+        Figure(
+            "named_by_noise",
+            "Alice's success against noise, with and without masks",
+            by_noise,
+            Axis("confusing qubits"),
+            success,
         ),
     ]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from typing import Any
 
 from alice_server.data import Dataset
 from alice_server.protocol.database import build_table
@@ -11,14 +12,14 @@ from bob_client.attacks import ATTACKS
 from bob_client.attacks.attack import Attack, Reading
 from bob_client.protocol.run import BobRun
 from qppda.attacks.alice_trials import run_alice_attack
-from qppda.attacks.bob_trials import run_attack
+from qppda.attacks.bob_trials import run_attack, run_detection
 from qppda.attacks.intervals import Measured
 from qppda.attacks.simulation import Simulation
 from qppda.reproduce.observations import Mean, Result, Share
 from qppda.reproduce.setting import TEST_PROBABILITY
 from qsim_core.errors import CheatingError
 from qsim_core.protocol.turns import Turn
-from qsim_core.protocol.variants import Shape
+from qsim_core.protocol.variants import Shape, address_width
 from qsim_core.quantum import bits
 from qsim_core.quantum.coins import Coins
 from qsim_core.quantum.lab import Lab, Registers
@@ -70,18 +71,29 @@ def bob_attack(
         protocol=protocol,
         seed=seed,
     )
+    addresses = 1 << address_width(dataset.rows)
     return {
-        "tests_failed": Share(report.tests_failed, report.tests),
+        "table_rows": dataset.rows,
+        # The real rows that 2T distinct addresses hold on average; the rest is padding.
+        "rows_in_reach": dataset.rows * min(1.0, (2 << precision) / addresses),
         "caught": Share(report.runs_caught, report.runs),
         "rows": Mean.from_interval(report.rows, report.runs),
         "no_move": report.no_move or "",
     }
 
 
+def detection(dataset: Dataset, *, attack: str, **setting: Any) -> Result:
+    report = run_detection(attack, dataset, **setting)
+    return {"tests_failed": Share(report.tests_failed, report.tests)}
+
+
 def rounds_until_abort(
     dataset: Dataset, *, lanes: int, precision: int, runs: int, seed: int
 ) -> Result:
-    """`runs` batches against the real Alice, who ends all lanes at the first failed test."""
+    """`runs` batches against the real Alice, who ends all lanes at the first failed test.
+
+    The figure is for one run of a batch, as the paper's bound is.
+    """
     coins = Coins(seed)
     table = build_table(dataset, coins.spawn())
     rounds = []
@@ -91,7 +103,7 @@ def rounds_until_abort(
         bob = ATTACKS["measure-data"](simulation.bob_lab, alice.shape, coins.spawn())
         with suppress(CheatingError):
             simulation.play(alice.play(), bob.play())
-        rounds.append(sum(reading.lanes.count for reading in bob.readings) / 2)  # two copies
+        rounds.append(sum(reading.lanes.count for reading in bob.readings) / (2 * lanes))
     return {"rounds": Mean.of(rounds)}
 
 
@@ -106,6 +118,7 @@ def alice_attack(
     runs: int,
     seed: int,
     protocol: str = "paper",
+    mask: bool = False,
 ) -> Result:
     report = run_alice_attack(
         attack,
@@ -114,11 +127,16 @@ def alice_attack(
         precision=precision,
         test_probability=test_probability,
         noise=noise,
+        mask=mask,
         traps=traps,
         protocol=protocol,
         seed=seed,
     )
-    return {"named": _share(report.named, runs), "caught": _share(report.caught, runs)}
+    return {
+        "named": _share(report.named, runs),
+        "caught": _share(report.caught, runs),
+        "blind_guess": report.blind_guess,
+    }
 
 
 def _share(measured: Measured | None, runs: int) -> Share:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
+from itertools import product
 from typing import Any, NamedTuple, TypeAlias
 
 from alice_server.data import Dataset
@@ -30,6 +31,8 @@ SCALED = (  # the attacks whose yield is plotted against N and T
     ("known-tests", "hardened"),
 )
 NOISES = (0, 1, 2)
+HIDINGS = (*((noise, False) for noise in NOISES), (0, True), (1, True))  # noise, and masks or not
+QUERY_ATTACKS = ("curious", "probe", "vote")
 TRAP_RATE = 0.5
 _DETECTION_RUNS = {
     "read-address": 2000,
@@ -77,6 +80,11 @@ def side_name(name: str, protocol: str, variation: str = "") -> str:
     return f"{protocol} protocol: {name} {variation}".rstrip()
 
 
+def hiding_name(attack: str, noise: int, mask: bool, p: float = TEST_PROBABILITY) -> str:
+    """Only `curious` learns from the tests, so only she is measured at several p."""
+    return f"{attack} noise={noise}{' masks' * mask}" + f" p={p}" * (attack == "curious")
+
+
 def run_measurement(measurement: Measurement) -> Result:
     """A table that is too large for one measurement costs only the claims that rest on it."""
     try:
@@ -110,12 +118,12 @@ def _honest(dataset: Dataset, scale: Scale) -> _Named:
 
 def _small_cases(_: Dataset, scale: Scale) -> _Named:
     small = setting.generated_table(setting.SMALL_ROWS, 63)
-    always_tested = partial(measure_cheats.bob_attack, precision=4, test_probability=0.5)
+    always_tested = partial(measure_cheats.detection, precision=4, test_probability=0.5)
     for attack, runs in _DETECTION_RUNS.items():
         measure = partial(always_tested, small, attack=attack, runs=scale.runs(runs))
         yield f"detection {attack}", measure
-    semi_honest = partial(always_tested, small, attack="semi-honest", runs=scale.runs(200))
-    yield "rows semi-honest", semi_honest
+    semi_honest = partial(measure_cheats.bob_attack, small, attack="semi-honest", precision=4)
+    yield "rows semi-honest", partial(semi_honest, test_probability=0.5, runs=scale.runs(200))
     probe = partial(measure_cheats.alice_attack, small, attack="probe", precision=4, noise=0)
     trapped = partial(probe, test_probability=TEST_PROBABILITY, traps=TRAP_RATE)
     yield "probe with traps", partial(trapped, runs=scale.runs(1000))
@@ -147,12 +155,12 @@ def _dishonest_alice(dataset: Dataset, scale: Scale) -> _Named:
         traps=0.0,
         runs=scale.runs(100),
     )
-    for noise in NOISES:
-        for p in scale.all_test_probabilities:
-            measure = partial(cheat, attack="curious", noise=noise, test_probability=p)
-            yield f"curious noise={noise} p={p}", measure
-    for attack, noise in (("probe", 0), ("probe", 2), ("vote", 1), ("vote", 2), ("over-test", 1)):
-        yield f"{attack} noise={noise}", partial(cheat, attack=attack, noise=noise)
+    for attack, (noise, mask) in product(QUERY_ATTACKS, HIDINGS):
+        is_plotted = attack == "curious" and not (mask and noise)
+        for p in scale.all_test_probabilities if is_plotted else [TEST_PROBABILITY]:
+            measure = partial(cheat, attack=attack, noise=noise, mask=mask, test_probability=p)
+            yield hiding_name(attack, noise, mask, p), measure
+    yield "over-test noise=1", partial(cheat, attack="over-test", noise=1)
 
 
 def _both_protocols(dataset: Dataset, scale: Scale) -> _Named:

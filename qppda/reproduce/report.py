@@ -9,9 +9,11 @@ from itertools import groupby
 from typing import Any
 
 from alice_server.data import Dataset
-from qppda.reproduce.claims import claims_of
+from qppda.attacks.bob_trials import HARDENED_CAVEAT
+from qppda.reproduce.claims import arithmetic_of, claims_of
 from qppda.reproduce.comparison import Comparison
 from qppda.reproduce.figures import figures_of
+from qppda.reproduce.hiding import HidingTable
 from qppda.reproduce.observations import REFUSED, Results, Share
 from qppda.reproduce.setting import TEST_PROBABILITY, Scale
 from qppda.reproduce.verdicts import CONFIDENCE, FAILS, VERDICTS, Claim, Judged, judge
@@ -20,6 +22,7 @@ from qsim_core.output.page import Html, Number
 from qsim_core.output.plot import plot
 
 FORMAT_VERSION = 1
+_ARITHMETIC = "Arithmetic, with no verdict"
 
 
 class Report:
@@ -29,6 +32,8 @@ class Report:
         self, results: Results, dataset: Dataset, source: str, scale: Scale, seed: int
     ) -> None:
         self.claims = judge(claims_of(results, scale))
+        self.arithmetic = arithmetic_of(results, scale)
+        self.hiding = HidingTable(results)
         self.comparison = Comparison(results)
         self.figures = figures_of(results, scale)
         self.refused = {name: one[REFUSED] for name, one in results.items() if REFUSED in one}
@@ -53,7 +58,10 @@ class Report:
             "format_version": FORMAT_VERSION,
             "setting": self.setting,
             "claims": [_claim_to_dict(judged) for judged in self.claims],
+            "arithmetic": [each._asdict() for each in self.arithmetic],
+            "hiding": self.hiding.to_dict(),
             "protocols": self.comparison.to_dict(),
+            "caveat": HARDENED_CAVEAT,
             "refused": self.refused,
             "plots": {
                 figure.key: {one.name: [[p.x, p.y] for p in one.points] for one in figure.series}
@@ -72,7 +80,9 @@ class Report:
             f"{_measured(one).text} ({_measured(one).detail})"
             for one in self.claims
         ]
-        return "\n".join([*lines, self.tally(), *self.comparison.lines()])
+        lines += [self.tally(), f"\n{_ARITHMETIC}"]
+        lines += [f"{each.statement} = {each.value:,.0f}" for each in self.arithmetic]
+        return "\n".join([*lines, *self.hiding.lines(), *self.comparison.lines()])
 
     def _parts(self) -> Iterator[Html]:
         yield page.paragraph(f"{self.tally()}.", warning=True)
@@ -93,9 +103,15 @@ class Report:
             yield page.heading(section)
             header = "Claim", "Paper", "Measured", "Verdict"
             yield page.table(header, [_row(judged) for judged in claims], widths=(28, 15, 15, 7))
+        yield page.heading(_ARITHMETIC)
+        sums = [(each.statement, f"{each.value:,.0f}") for each in self.arithmetic]
+        yield page.table(("Figure", "Value"), sums)
+        yield from self.hiding.parts()
         yield from self.comparison.parts()
         for figure in self.figures:
             yield page.heading(figure.title)
+            if figure.note:
+                yield page.paragraph(figure.note)
             yield plot(figure.series, figure.x, figure.y)
         if self.refused:
             yield page.heading("Not measured")

@@ -26,6 +26,14 @@ class Claim(NamedTuple):
     margin: float = 0.0
 
 
+class Arithmetic(NamedTuple):
+    """A figure that follows from others, and so gets no verdict."""
+
+    key: str
+    statement: str
+    value: float
+
+
 class Judged(NamedTuple):
     """A claim, with what was measured and the verdict."""
 

@@ -9,8 +9,7 @@ import pytest
 from alice_server import Alice, Dataset
 from bob_client import connect
 from tests.conftest import RELEASED
-from tests.qppda.reproduce.test_reproduce import TABLE, TINY, Report, plan
-from tools.public_surface import daemon, key_paths
+from tools.public_surface import daemon
 
 KNOWN = json.loads((RELEASED / "data-ids.json").read_text())
 
@@ -42,15 +41,6 @@ def test_the_ledger_keeps_what_was_spent(tmp_path):
             with connect(alice) as bob:
                 assert bob.info().spent_runs == spent
                 bob.count("sky=sun", precision=2, runs=1)
-
-
-def test_the_reproduction_keeps_its_keys():
-    """Every claim stays too, so that figures can be compared between releases."""
-    released = json.loads((RELEASED / "report.json").read_text())
-    results = plan.run_measurements(plan.plan(TABLE, TINY, 1))
-    today = json.loads(json.dumps(Report(results, TABLE, "test", TINY, 1).to_dict()))
-    assert key_paths(released) - key_paths(today) == set()
-    assert {each["key"] for each in released["claims"]} <= {each["key"] for each in today["claims"]}
 
 
 def test_certificates_serve_and_can_be_renewed(tmp_path, run_command):

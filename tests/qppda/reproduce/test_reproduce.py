@@ -3,15 +3,24 @@ import math
 import pickle
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
+from alice_server.protocol.challenge import Challenge
+from alice_server.protocol.run import AliceRun
 from bob_client.attacks import ATTACKS
+from bob_client.protocol.run import BobRun
+from bob_client.settings import Hiding
 from qppda.attacks.alice_attacks import ALICE_ATTACKS
 from qppda.reproduce import job, measure_cheats, plan, setting
 from qppda.reproduce.observations import Mean, Share
 from qppda.reproduce.report import Report
 from qppda.reproduce.verdicts import Claim, judge
 from qsim_core.errors import InputError
+from qsim_core.protocol.challenge_state import ChallengeState
+from qsim_core.sim.simulator import Simulator
+from tests.conftest import RELEASED
+from tools.public_surface import key_paths
 
 TINY = setting.Scale(
     effort=0.03,
@@ -44,7 +53,7 @@ def verdicts(results):
 
 def test_real_runs_expose_the_claims_that_fail(results):
     found = verdicts(results)
-    for key in ("theorem-1-as-printed", "detection-parity", "rounds-256", "rows-always-passing"):
+    for key in ("theorem-1-as-printed", "detection-parity", "rows-always-passing"):
         assert found[key] == "fails", key
     for key in ("rows-semi-honest", "cost-rows"):
         assert found[key] != "fails", key
@@ -94,6 +103,93 @@ def test_a_verdict_follows_its_measurement(results, key, measurement, figure, ag
     assert given(vague) == "inconclusive"
 
 
+def spoiled(owner, name, change):
+    """Passes the method's result, and then its arguments, through `change`."""
+    method = getattr(owner, name)
+    return owner, name, lambda *args, **named: change(method(*args, **named), *args)
+
+
+def one_basis(state, *_):
+    return replace(state, m=0 * state.m, difference=np.ones_like(state.difference))
+
+
+def left_loaded(registers, alice, copy):
+    if len(registers) == 4:  # with the flag, so after the last loop
+        alice.lab.lookup(alice.table, *registers[1:3], alice.offsets)
+    return registers
+
+
+NO_REFLECTION = BobRun, "diffuse", lambda _, turn: turn.registers
+NO_PHASES = Simulator, "z", lambda *_: None
+NO_ROWS = AliceRun, "apply_database", lambda alice, copy: alice.copies[copy]
+NO_ABORT = AliceRun, "abort_if", lambda *_: None
+NO_TESTS = spoiled(AliceRun, "toss", lambda lanes, *_: (lanes[0] - lanes[0],) * 2)
+PASS_ALL = spoiled(Challenge, "judge", lambda failed, *_: failed & False)
+FAIL_ALL = spoiled(Challenge, "judge", lambda failed, *_: failed | True)
+ONE_BASIS = spoiled(ChallengeState, "draw", one_basis)
+LEFT_LOADED = spoiled(AliceRun, "apply_database", left_loaded)
+MORE_LOOPS = spoiled(Hiding, "chosen", lambda *_: Hiding(noise=1))
+NO_QUERY = Simulator, "flip_phase", lambda *_, **__: None
+
+
+@pytest.mark.parametrize(
+    ("key", "name", "options", "fault"),
+    [
+        ("theorem-1-common", "accuracy common t=4", {"runs": 200}, NO_ROWS),
+        ("detection-read-address", "detection read-address", {"runs": 400}, PASS_ALL),
+        ("bases-orthogonal", "bases", {"runs": 8000}, NO_PHASES),
+        ("bases-identified", "bases", {"runs": 8000}, ONE_BASIS),
+        ("rounds-256", "rounds lanes=256", {"precision": 6, "runs": 2}, NO_ABORT),
+        ("rows-semi-honest", "rows semi-honest", {}, LEFT_LOADED),
+        ("rows-no-tests", "rows measure-data p=0", {}, NO_ROWS),
+        ("rows-measure-data", "rows measure-data p=0.05", {"precision": 6, "runs": 20}, NO_TESTS),
+        ("detection-exact-row", "detection exact-row", {"runs": 512}, FAIL_ALL),
+        ("probe-noise-0", "probe noise=0", {"runs": 30}, NO_QUERY),
+        ("both-same-loops", "both in the same loops", {"runs": 60}, NO_REFLECTION),
+        ("cost-loops", "cost", {"runs": 40}, MORE_LOOPS),
+    ],
+)
+def test_breaking_the_mechanism_changes_the_verdict(
+    monkeypatch, measurements, results, key, name, options, fault
+):
+    (measurement,) = (each for each in measurements if each.name == name)
+
+    def verdict():
+        return verdicts({**results, name: measurement.measure(seed=1, **options)})[key]
+
+    assert verdict() == "holds"
+    monkeypatch.setattr(*fault)
+    assert verdict() == "fails"
+
+
+def test_a_table_too_small_to_break_the_bound_gives_no_verdict(results):
+    name, options = "rows parity p=0.05", {"precision": 4, "test_probability": 0.05, "runs": 4}
+    few = measure_cheats.bob_attack(setting.generated_table(20), attack="parity", seed=1, **options)
+    assert verdicts({**results, name: few})["rows-parity"] == "inconclusive"
+
+
+def test_masks_stand_beside_noise(measurements, results):
+    asked = {each.name: each.measure.keywords for each in measurements}
+    report = Report(results, TABLE, "test", TINY, 1)
+    figures = report.to_dict()
+    for attack in ("curious", "probe", "vote"):
+        for level in figures["hiding"]["attacks"][attack]:
+            name = plan.hiding_name(attack, level["noise"], level["mask"])
+            assert (asked[name]["noise"], asked[name]["mask"]) == (level["noise"], level["mask"])
+            assert level["measured"]["value"] == results[name]["named"].value
+        assert len(figures["plots"]["named_by_noise"][f"{attack}, masks"]) == 2
+    assert len(figures["plots"]["named"]["masks"]) == 2
+    assert "masks, noise 0" in report.to_text() and "masks, noise 0" in report.to_html()
+
+
+def test_the_reproduction_keeps_its_keys(results):
+    """Every claim stays too, so that figures can be compared between releases."""
+    released = json.loads((RELEASED / "report.json").read_text())
+    today = json.loads(json.dumps(Report(results, TABLE, "test", TINY, 1).to_dict()))
+    assert key_paths(released) - key_paths(today) == set()
+    assert {each["key"] for each in released["claims"]} <= {each["key"] for each in today["claims"]}
+
+
 def test_both_protocols_meet_every_attack(results):
     report = Report(results, TABLE, "test", TINY, 1)
     bob, alice, honest = report.to_dict()["protocols"].values()
@@ -105,6 +201,8 @@ def test_both_protocols_meet_every_attack(results):
     for paper, hardened in (values(bob["parity"]), values(honest["round_trips"])):
         assert 0 < hardened < paper
     assert values(bob["read-address"])[1] == 0
+    assert bob["read-address"]["hardened"]["trials"] == 0
+    assert "compact form" in report.to_text()
     why = bob["read-address"]["hardened"]["no_move"]
     assert why in report.to_text() and why in report.to_html()
     for key in ("rows_by_size", "rows_by_loops"):
@@ -149,7 +247,7 @@ def test_a_refused_measurement_costs_only_its_claims(monkeypatch, results):
         [t for t in plan.plan(TABLE, TINY, 1) if t.name.startswith("curious")]
     )
     found = verdicts({**results, **again})
-    assert (found["curious-noise-0"], found["rounds-256"]) == ("inconclusive", "fails")
+    assert (found["curious-noise-0"], found["detection-parity"]) == ("inconclusive", "fails")
     nothing = dict.fromkeys(results, again["curious noise=0 p=0.05"])
     assert set(verdicts(nothing).values()) == {"inconclusive"}
     assert "too large" in Report(nothing, TABLE, "test", TINY, 1).to_html()
@@ -162,10 +260,10 @@ def test_the_files(tmp_path, monkeypatch, capsys, results):
     figures = json.loads((tmp_path / "out" / "report.json").read_text())
     html = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
     assert (figures["format_version"], figures["setting"]["seed"]) == (1, 1)
-    assert html.count("<svg") == len(figures["plots"]) == 5
-    assert html.count("<tr><td>") == len(figures["claims"]) + sum(
-        map(len, figures["protocols"].values())
-    )
+    assert html.count("<svg") == len(figures["plots"]) == 6
+    tables = figures["claims"], figures["arithmetic"], figures["hiding"]["attacks"]
+    assert html.count("<tr><td>") == sum(map(len, (*tables, *figures["protocols"].values())))
+    assert html.count("compact form") == 3  # the comparison, and the two plots
     assert "&lt;b&gt;shop.csv" in html and "http" not in html.replace("http-equiv", "")
     assert "fails" in capsys.readouterr().out
 
