@@ -104,5 +104,5 @@ def test_an_unseeded_replay_has_the_same_coins():
 
 
 def test_only_hardened_figures_carry_the_caveat():
-    assert "compact form" in str(trial(Attack, "hardened"))
-    assert trial(Attack, "paper").caveat is None
+    assert "compact form" in trial(Guesser, "hardened")._repr_html_()
+    assert trial(Guesser, "paper").caveat is None
