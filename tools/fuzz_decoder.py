@@ -50,6 +50,7 @@ class Script(NamedTuple):
 
 SCRIPTS = {
     "count": Script(_SMALL, lambda bob: bob.count(["a", "b"], precision=2, runs=4, noise=1)),
+    "mask": Script(_SMALL, lambda bob: bob.count(["a"], precision=1, runs=2, mask=True)),
     "walk": Script(_SMALL, lambda bob: bob.search(["a"], method="walk", doubt=0.3)),
     "sparse": Script(_WIDE, lambda bob: bob.count(["a"], precision=2, runs=2, noise=0)),
 }

@@ -10,6 +10,7 @@ from functools import cache
 
 import pytest
 
+from bob_client import connect
 from tests.conftest import ROOT
 from tests.release import peer
 from tools.public_surface import PACKAGES, daemon
@@ -93,6 +94,13 @@ def test_counts_are_exact(release, addresses, bob, alice, channel, protocol):
     where = addresses(alice, protocol, channel)
     found = release("jobs", *where) if bob == "old" else peer.jobs(*where)
     assert found == {"protocol": protocol, "counts": [8, 8]}
+
+
+def test_masks_need_no_change_in_alice(addresses):
+    address, _ = addresses("old", "paper", None)
+    with connect(address, retries=0, seed=1) as bob:
+        assert bob.count("tea", precision=2, runs=4, mask=True).count == 8
+        assert bob.search(["tea", "jam"], mask=True).found
 
 
 @pytest.mark.parametrize(("bob", "alice"), [("old", "new"), ("new", "old")])

@@ -12,7 +12,7 @@ from qppda.attacks.alice_trials import run_alice_attack
 from qppda.attacks.intervals import proportion
 from qppda.attacks.suspects import Suspects
 from qppda.sample import write_sample
-from qsim_core.errors import InputError
+from qsim_core.errors import InputError, RefusedError
 
 
 @pytest.fixture(scope="module")
@@ -75,6 +75,31 @@ def test_over_testing_is_caught_unless_it_is_declared(trial):
     assert wide(declared.runs_named, declared).low > declared.blind_guess
 
 
+def test_masks_blind_curious_but_for_the_exception(shop):
+    options = {"runs": 200, "test_probability": 0.5, "mask": True, "seed": 1}
+    blind = run_alice_attack("curious", read_dataset(shop), precision=4, **options)
+    interval = wide(blind.runs_named, blind)
+    assert interval.low < blind.blind_guess < interval.high
+    # With three data qubits, one pair of loops in seven has the same difference twice.
+    narrow = run_alice_attack("curious", Dataset.from_baskets([["a", "b"]]), precision=5, **options)
+    assert wide(narrow.runs_named, narrow).low > narrow.blind_guess
+
+
+@pytest.mark.parametrize("name", ["probe", "vote", "over-test"])
+def test_masks_do_not_stop_probes(name, shop):
+    options = {"runs": 30, "precision": 5, "test_probability": 0.5, "traps": 0.5, "seed": 1}
+    report = run_alice_attack(name, read_dataset(shop), mask=True, **options)
+    assert (report.noise, report.to_dict()["mask"]) == (0, True)
+    assert wide(report.runs_named, report).low > 0.4
+    # over-test puts back the mask that she read, so no trap changes.
+    assert (report.runs_caught == 0) == (name == "over-test")
+
+
+def test_the_hardened_protocol_has_no_masks(shop):
+    with pytest.raises(RefusedError, match="applies it herself"):
+        run_alice_attack("curious", read_dataset(shop), mask=True, protocol="hardened")
+
+
 def test_a_seed_repeats_and_progress_adds_up(trial):
     steps = []
     assert trial("vote", precision=3, progress=steps.append) == trial("vote", precision=3)
@@ -109,7 +134,11 @@ def test_the_command_reports_on_both_parties(shop, run_command):
 
 @pytest.mark.parametrize(
     ("arguments", "cause"),
-    [(["peek"], "choose from"), (["parity", "--traps", 0.1], "his defences")],
+    [
+        (["peek"], "choose from"),
+        (["parity", "--traps", 0.1], "his defences"),
+        (["parity", "--mask"], "his defences"),
+    ],
 )
 def test_a_mistake_gets_one_line(arguments, cause, shop, run_command):
     done = run_command("qppda", "attack", *arguments, shop)

@@ -315,6 +315,25 @@ class StructuredMoves(Moves):
         self.oracle()
         self.diffuse()
 
+    def mask(self):
+        """Z on the data, which stays pending. G must wait until `unmask` has cancelled it."""
+        self.pending = self.cases, self.rng.integers(1 << 32)
+        self._z_on_rows()
+
+    def unmask(self):
+        self._z_on_rows()
+
+    def _z_on_rows(self):
+        self.cases, seed = self.pending
+        self._load(True)
+        rng, self.rng = self.rng, np.random.default_rng(seed)
+        self.z("data")
+        self.rng = rng
+
+    def z_on_data(self):
+        """Also in lanes whose rows are not loaded, where it does nothing."""
+        self.z("data")
+
     def next_control(self):
         self.active = max(self.active - 1, 0)
         self.loop()

@@ -82,6 +82,22 @@ def test_leaving_the_classes(seed, before, after):
     play(moves, after)
 
 
+@examples(16)
+@given(
+    seeds,
+    st.sampled_from([Twin, WiredTwin]),
+    programs(COHERENT, 0, 3),
+    programs(["oracle", "turn_controls"], 0, 2),
+    programs(["z_on_data", "z_on_data", "oracle", "ask_rows", "set_flag"], 1, 3),
+    programs(["diffuse", "read_out", *UNITARY], 1, 2),
+)
+def test_masks_wait_in_the_classes(seed, kind, before, between, pending, after):
+    moves = counting(kind(seed))
+    pair = [("mask", seed), *between, ("unmask", seed), ("diffuse", seed)]
+    play(moves, [*before, *pair, *pending], stays_in_classes=True)
+    play(moves, after)
+
+
 @examples(25)
 @given(seeds, programs(UNITARY, 5, 12), st.sampled_from(OBSERVING))
 def test_frequencies(seed, program, last):
