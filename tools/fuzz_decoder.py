@@ -37,6 +37,7 @@ Option = TypeVar("Option")
 
 _SMALL = Dataset.from_baskets([["a", "b"], ["a"], ["b", "c"], ["a", "b", "c"], ["c"]])
 _WIDE = Dataset.from_baskets([["a", "b"]] + [[f"x{row}", f"y{row}"] for row in range(34)])
+_STATED = (ProtocolError, RefusedError, CheatingError)
 _NUMBERS = (0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 26, 63, 64, 65, 1 << 20, (1 << 32) - 1)
 _FLOATS = (0.0, 1.0, -1.0, 0.5, 1e200, float("inf"), float("nan"))
 
@@ -141,8 +142,8 @@ def against_bob(name: str, messages: Sequence[bytes]) -> str:
     answers = iter(messages)
     try:
         run_bob(name, lambda _: next(answers, b""))
-    except (ProtocolError, RefusedError, CheatingError) as error:
-        return type(error).__name__
+    except _STATED as error:  # A job wraps it in an IncompleteError of the same kind.
+        return next(kind.__name__ for kind in _STATED if isinstance(error, kind))
     except InputError:
         if messages[0] == record(name)[1][0]:  # Another Welcome may well lack his items.
             raise
