@@ -3,7 +3,7 @@
     python benchmarks/masks.py DATA [ROUNDS]
 
 Both parties run in this process, at the default precision, so either job takes 512 loops. The
-figure is the median of the rounds' ratios.
+figure is the median of the rounds' ratios. One count, which varies more, gets five times the rounds.
 """
 
 import sys
@@ -24,9 +24,9 @@ def main(path: str, rounds: int) -> None:
             alice.count_many(queries, mask=mask)
             return time.process_time() - start
 
-        for count in (1, 1000):
+        for count, repeats in ((1, 5 * rounds), (1000, rounds)):
             queries = list(islice(combinations(alice.info().items, 2), count))
-            times = [[seconds(queries, mask) for mask in (False, True)] for _ in range(rounds)]
+            times = [[seconds(queries, mask) for mask in (False, True)] for _ in range(repeats)]
             noise, masks = np.transpose(times)
             print(
                 f"{len(queries):5,} counts  noise 1: {np.median(noise):5.2f} s  "
@@ -36,4 +36,4 @@ def main(path: str, rounds: int) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1], int(sys.argv[2]) if sys.argv[2:] else 5)
+    main(sys.argv[1], int(sys.argv[2]) if sys.argv[2:] else 3)
