@@ -3,7 +3,8 @@
     python benchmarks/masks.py DATA [ROUNDS]
 
 Both parties run in this process, at the default precision, so either job takes 512 loops. The
-figure is the median of the rounds' ratios. One count, which varies more, gets five times the rounds.
+figure is the median of the rounds' ratios. One count varies more, so it gets five times
+as many rounds.
 """
 
 import sys

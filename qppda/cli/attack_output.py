@@ -39,6 +39,8 @@ def print_bob_report(name: str, report: AttackReport) -> None:
     for label, figure in figures.items():
         print(f"{label:<22}{figure}")
     print(_INTERVALS)
+    if report.caveat:
+        print(report.caveat)
     if report.rebuilt:
         print("\nSome rows that Bob rebuilt, checked against the table:")
     for row in report.rebuilt:
