@@ -46,7 +46,8 @@ class HidingTable:
         yield page.heading(_TITLE)
         yield page.paragraph(f"{self._note()} Each interval is a 95% interval by itself.")
         cells: list[list[str | Number | page.Alert]] = [
-            [attack, *(side.cell() for side in sides)] for attack, sides in self._rows.items()
+            [attack, *(side._replace(caught=None).cell() for side in sides)]
+            for attack, sides in self._rows.items()
         ]
         yield page.table(("Attack", *_COLUMNS), cells, widths=(10, *[11] * len(_COLUMNS)))
 
