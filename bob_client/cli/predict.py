@@ -7,7 +7,7 @@ from typing import BinaryIO
 import click
 
 from bob_client.cli.output import print_json
-from bob_client.cli.query_file import read_lines
+from bob_client.cli.query_file import name_of, read_lines
 from bob_client.cli.rows_file import label_baskets, label_table
 from bob_client.trees.labelling import Labeller, Misses
 from bob_client.trees.model import Tree
@@ -30,10 +30,10 @@ def predict(tree_file: str, rows_file: BinaryIO, baskets: bool, as_json: bool) -
         raise InputError("this tree was grown on a table; give rows under a header, not --baskets")
     labeller, lines, misses = Labeller(tree.root, tree.baskets), read_lines(rows_file), Misses()
     if baskets:
-        rows, labels = label_baskets(labeller, lines, rows_file.name, misses)
+        rows, labels = label_baskets(labeller, lines, name_of(rows_file), misses)
         table = [[label, *cells] for label, cells in zip(labels, rows, strict=True)]
     else:
-        header, rows, labels = label_table(labeller, lines, rows_file.name, misses)
+        header, rows, labels = label_table(labeller, lines, name_of(rows_file), misses)
         table = [[*header, f"predicted {tree.target}"]]
         table += [[*cells, label] for cells, label in zip(rows, labels, strict=True)]
     _note_misses(misses)

@@ -98,7 +98,7 @@ def test_decoys_have_the_querys_shape_and_never_change():
         assert pair[0] == first
         assert decoys.of(real, 2) == pair
         assert len({real, *pair}) == 3
-        for present, absent in pair:
+        for present, absent, _ in pair:
             assert (len(present), len(absent)) == (len(real.present), len(real.absent))
             assert len({*present, *absent}) == len(present) + len(absent)
             assert (list(present), list(absent)) == (sorted(present), sorted(absent))
@@ -113,5 +113,8 @@ def test_decoys_repeat_only_when_the_items_run_out():
 def test_decoys_come_from_the_plausible_items_while_those_suffice():
     decoys = Decoys(1000, Coins(7))
     decoys.draw_from([10, 20, 30])
-    assert set(decoys.of(Conjunction((10, 20)), 2)) == {((10, 30), ()), ((20, 30), ())}
+    assert set(decoys.of(Conjunction((10, 20)), 2)) == {
+        Conjunction((10, 30)),
+        Conjunction((20, 30)),
+    }
     assert decoys.of(Conjunction((10, 20, 30)), 1) != (Conjunction((10, 20, 30)),)

@@ -77,7 +77,7 @@ def qiskit_odds(rows, offset, functions, picks, negated, readout):
                 if rows[place ^ offset] >> i & 1:
                     when(circuit, XGate(), here, qubit)
 
-    def literals(present, absent):
+    def literals(present, absent, _formula=None):
         return [*((data[i], 1) for i in (*present, ITEMS)), *((data[i], 0) for i in absent)]
 
     circuit.h([*control, *address])
