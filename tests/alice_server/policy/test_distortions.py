@@ -84,7 +84,7 @@ def test_without_a_state_folder_each_file_is_judged_alone(tmp_path, monkeypatch)
     follow(refusal)
     serve("a.csv", 60)
     (tmp_path / "qppda" / "secret.json").unlink()
-    with pytest.raises(InputError, match="key .* is missing"):
+    with pytest.raises(InputError, match=r"key .* is missing"):
         serve("a.csv", 60)
     assert len(served) == 3
 

@@ -9,6 +9,7 @@ from qiskit.quantum_info import Statevector
 from alice_server.protocol.run import AliceRun
 from bob_client.protocol.counting import CountingRun, patterns_of
 from bob_client.protocol.noise import NOTHING, draw_strategy
+from bob_client.query import Conjunction
 from qppda.attacks.simulation import Simulation
 from qsim_core.quantum import bits
 from qsim_core.quantum.coins import Coins
@@ -77,7 +78,7 @@ def qiskit_odds(rows, offset, functions, picks, negated, readout):
                 if rows[place ^ offset] >> i & 1:
                     when(circuit, XGate(), here, qubit)
 
-    def literals(present, absent, _formula=None):
+    def literals(present, absent):
         return [*((data[i], 1) for i in (*present, ITEMS)), *((data[i], 0) for i in absent)]
 
     circuit.h([*control, *address])
@@ -123,7 +124,9 @@ def test_a_run_matches_the_circuit(baskets, precision, noise, test_probability):
         simulation.alice_lab, table, precision + noise, test_probability, coins.spawn()
     )
     strategy = draw_strategy(precision, noise, lanes, coins)
-    patterns = patterns_of([functions[: noise + 1] for functions in FUNCTIONS], alice.shape)
+    patterns = patterns_of(
+        [[Conjunction(*f) for f in lane[: noise + 1]] for lane in FUNCTIONS], alice.shape
+    )
     bob = WatchedRun(simulation.world, simulation.bob_lab, alice.shape, patterns, strategy)
     readings = simulation.play(alice.play(), bob.play())
 
