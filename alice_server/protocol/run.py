@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Callable
 from typing import ClassVar
 
 from alice_server.protocol.challenge import AnyChallenge, Challenge
@@ -49,6 +50,12 @@ class AliceRun:
         nothing = yield Turn(Step.RESULT, loops, 0, self.apply_database(0))
         expect_registers(nothing, (), everywhere)
         return Turn(Step.RESULT, loops, 1, self.apply_database(1))
+
+    def work_ahead(self, is_private: Callable[[Registers], bool]) -> None:
+        """Use the time while Bob has the turn. A run is the same if this is never called."""
+
+    def judge_returned_tests(self) -> None:
+        """Give the verdict on every test that has come back, before the run is broken off."""
 
     def apply_database(self, copy: int) -> Registers:
         """U_D(y), which both loads the data register and clears it."""

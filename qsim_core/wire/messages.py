@@ -23,6 +23,7 @@ from qsim_core.wire.fields import check_field_count
 
 VERSION = 1
 FEATURE_STOP = "stop"
+FEATURE_FLAT = "flat"
 FEATURE_FORMULAS = "formulas"
 FEATURE_MASKS = "masks"
 

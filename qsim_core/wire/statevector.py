@@ -26,3 +26,10 @@ class StatevectorEnd:
         arrivals = self._mirror.unpack(message)
         self._mirror.check_kept(self.lab.held, arrivals)
         return self.lab.adopt(arrivals)
+
+    def work_ahead(self) -> None:
+        """Do arithmetic that was put off, while the other party has the turn."""
+
+    def is_private(self, registers: Registers) -> bool:
+        """Whether this party may act on these registers while the other has the turn."""
+        return False

@@ -156,16 +156,22 @@ class Hello(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     VERSION_FIELD_NUMBER: _builtins.int
+    FEATURES_FIELD_NUMBER: _builtins.int
     version: _builtins.int
     """Of this conversation and of the state encoding. Now 1."""
+    @_builtins.property
+    def features(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What he understands beyond the first release, by the names of `Welcome.features`."""
+
     def __init__(
         self,
         *,
         version: _builtins.int = ...,
+        features: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["version", b"version"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["features", b"features", "version", b"version"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -226,7 +232,9 @@ class Welcome(_message.Message):
     def account(self) -> Global___Account: ...
     @_builtins.property
     def features(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
-        """What she offers beyond the first release: "stop". A client ignores names that he does not know."""
+        """What she offers beyond the first release. A client ignores names that he does not know.
+        "stop": she takes a Stop. "flat": if he names it too, hand-overs use the flat encoding.
+        """
 
     @_builtins.property
     def synthetic(self) -> Global___Synthetic:
@@ -376,6 +384,7 @@ class Turn(_message.Message):
     COPY_FIELD_NUMBER: _builtins.int
     REPEAT_FIELD_NUMBER: _builtins.int
     HAND_OVER_FIELD_NUMBER: _builtins.int
+    FLAT_FIELD_NUMBER: _builtins.int
     number: _builtins.int
     """Counts the batch's turns from 1."""
     step: Global___Step.ValueType
@@ -383,6 +392,8 @@ class Turn(_message.Message):
     copy: _builtins.int
     repeat: _builtins.bool
     """The paper's "Repeat", for the lanes that the registers span."""
+    flat: _builtins.bytes
+    """In place of `hand_over`, if both parties have the feature "flat"."""
     @_builtins.property
     def hand_over(self) -> _state_pb2.HandOver: ...
     def __init__(
@@ -394,10 +405,11 @@ class Turn(_message.Message):
         copy: _builtins.int = ...,
         repeat: _builtins.bool = ...,
         hand_over: _state_pb2.HandOver | None = ...,
+        flat: _builtins.bytes = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["hand_over", b"hand_over"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["copy", b"copy", "hand_over", b"hand_over", "loop", b"loop", "number", b"number", "repeat", b"repeat", "step", b"step"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["copy", b"copy", "flat", b"flat", "hand_over", b"hand_over", "loop", b"loop", "number", b"number", "repeat", b"repeat", "step", b"step"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -409,8 +421,10 @@ class Move(_message.Message):
 
     NUMBER_FIELD_NUMBER: _builtins.int
     HAND_OVER_FIELD_NUMBER: _builtins.int
+    FLAT_FIELD_NUMBER: _builtins.int
     number: _builtins.int
     """The number of the turn that this answers."""
+    flat: _builtins.bytes
     @_builtins.property
     def hand_over(self) -> _state_pb2.HandOver: ...
     def __init__(
@@ -418,10 +432,11 @@ class Move(_message.Message):
         *,
         number: _builtins.int = ...,
         hand_over: _state_pb2.HandOver | None = ...,
+        flat: _builtins.bytes = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["hand_over", b"hand_over"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["hand_over", b"hand_over", "number", b"number"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["flat", b"flat", "hand_over", b"hand_over", "number", b"number"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
