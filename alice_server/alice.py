@@ -46,6 +46,8 @@ class Alice:
     `channel`, she serves only through that sealed channel, and reaches it with her `tls` folder.
     """
 
+    __shares_world__ = True
+
     def __init__(
         self,
         dataset: Dataset | str | os.PathLike[str] | Iterable[Any],

@@ -33,6 +33,7 @@ class RunningBatch:
                 return last
             self._recheck()
             if self.is_asked_to_stop and _can_stop_before(turn):
+                self.run.judge_returned_tests()
                 raise BatchStoppedError("the batch was stopped, as the client asked")
 
 

@@ -12,7 +12,7 @@ from qsim_core.data.perturbation import Perturbation
 from qsim_core.proto.v1 import session_pb2 as wire
 from qsim_core.quantum.table import Table
 from qsim_core.sealed.link import ChannelLink
-from qsim_core.wire.messages import FEATURE_STOP, VERSION
+from qsim_core.wire.messages import FEATURE_FLAT, FEATURE_STOP, VERSION
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ def make_welcome(
     synthetic = dataset.synthetic
     return wire.Welcome(
         version=VERSION,
-        features=[FEATURE_STOP],
+        features=[FEATURE_STOP, FEATURE_FLAT],
         rows=dataset.rows,
         items=dataset.items,
         test_probability=test_probability,

@@ -26,8 +26,15 @@ from qsim_core.proto.v1 import session_pb2 as wire
 from qsim_core.protocol.turns import AlicePlay, Turn
 from qsim_core.quantum.coins import Coins
 from qsim_core.quantum.lab import Lab
-from qsim_core.wire.messages import VERSION, BatchStoppedError, as_failure, parse, write_turn
-from qsim_core.wire.statevector import StatevectorEnd
+from qsim_core.wire.ends import EncodedEnd, End, SharedEnd, SharedWorld
+from qsim_core.wire.messages import (
+    FEATURE_FLAT,
+    VERSION,
+    BatchStoppedError,
+    as_failure,
+    parse,
+    write_turn,
+)
 from qsim_core.wire.tables import SharedTable
 
 log = logging.getLogger("alice")
@@ -37,7 +44,7 @@ log = logging.getLogger("alice")
 class _StatevectorBatch:
     """The batch under way, if the registers travel in the session's own messages."""
 
-    end: StatevectorEnd
+    end: End
     play: AlicePlay[Turn]
     turns: int = 0
 
@@ -53,6 +60,9 @@ class Session:
         self._coins = coins
         self._table = SharedTable(service.table)
         self._greeted = False
+        self._is_flat = False
+        self._shared: SharedWorld | None = None
+        self._late_error: Exception | None = None  # met while the client had the turn
         self._admitted: AdmittedBatch | None = None
         self._running: RunningBatch | None = None
         self._account = wire.Account()  # as last read
@@ -63,6 +73,9 @@ class Session:
         self._lock = threading.Lock()  # A sealed batch ends on a thread of its own.
 
     def reply(self, message: bytes, /) -> bytes:
+        if self._late_error is not None:
+            self.finished = True
+            return wire.AliceMessage(failure=as_failure(self._late_error)).SerializeToString()
         answer = wire.AliceMessage()
         try:
             self._answer(parse(wire.BobMessage, message), answer)
@@ -70,8 +83,29 @@ class Session:
             answer = wire.AliceMessage(failure=as_failure(self._end_with(error)))
         return answer.SerializeToString()
 
+    def work_ahead(self) -> None:
+        """Called once an answer has left, to use the time until the client's next message."""
+        if self._batch is None or self._running is None:
+            return
+        end = self._batch.end
+        try:
+            self._running.run.work_ahead(end.is_private)
+            end.work_ahead()
+        except Exception as error:
+            self._late_error = self._settle(error)
+
+    def share_world(self) -> SharedWorld:
+        """For a client in this process: from now on, no state travels in the messages."""
+        self._shared = SharedWorld()
+        return self._shared
+
     def close(self) -> None:
         self.finished = True
+        if self._batch is not None and self._running is not None:
+            try:
+                self._running.run.judge_returned_tests()
+            except Exception as error:
+                self._settle(error)
         if self._sealed is not None:
             self._sealed.close()
         self._end_batch("abandoned")
@@ -105,6 +139,7 @@ class Session:
             )
         self._read_account()
         self._greeted = True
+        self._is_flat = FEATURE_FLAT in hello.features
         welcome.CopyFrom(self._service.welcome)
         welcome.client = self._client
         welcome.account.CopyFrom(self._account)
@@ -144,9 +179,15 @@ class Session:
         if sealed is not None and lab is not None:
             sealed.start(lab, self._begin(lab, start), self._end_sealed)
             return
-        end = StatevectorEnd(start.lanes, self._table, self._coins, is_alice=True)
+        end = self._open_end(start.lanes)
         self._batch = _StatevectorBatch(end, self._begin(end.lab, start))
         self._write(self._batch, next(self._batch.play), answer.turn)
+
+    def _open_end(self, lanes: int) -> End:
+        if self._shared is None:
+            return EncodedEnd(lanes, self._table, self._coins, is_alice=True, is_flat=self._is_flat)
+        self._shared.begin_batch(lanes)
+        return SharedEnd(self._shared, self._coins)
 
     def _begin(self, lab: Lab, start: wire.Start) -> AlicePlay[Turn]:
         service = self._service
@@ -168,7 +209,7 @@ class Session:
         if move.number != batch.turns:
             raise ProtocolError(f"a move came out of turn ({move.number}, not {batch.turns})")
         try:
-            turn = batch.play.send(batch.end.receive(move.hand_over))
+            turn = batch.play.send(batch.end.read(move))
         except StopIteration as stop:
             self._write(batch, stop.value, answer.turn)
             self._end_batch("passed")
@@ -181,7 +222,7 @@ class Session:
         batch.turns += 1
         answer.number = batch.turns
         write_turn(turn, answer)
-        batch.end.send(turn.registers, answer.hand_over)
+        batch.end.write(turn.registers, answer)
 
     def _end_batch(self, verdict: str, reason: str = "") -> None:
         with self._lock:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Iterable
-from typing import Protocol, TypeAlias
+from typing import Protocol
 
 from bob_client.query import Conjunction
 from bob_client.settings import Hiding
@@ -12,17 +12,22 @@ from qsim_core.errors import ProtocolError
 from qsim_core.proto.v1 import channel_pb2
 from qsim_core.proto.v1 import session_pb2 as wire
 from qsim_core.protocol.turns import Turn
-from qsim_core.quantum.coins import Coins
 from qsim_core.quantum.lab import Lab, Registers
 from qsim_core.sealed.link import ChannelLink
 from qsim_core.sealed.remote_lab import RemoteLab
+from qsim_core.wire.ends import End
 from qsim_core.wire.messages import FEATURE_FORMULAS, FEATURE_MASKS, as_error, read_turn
-from qsim_core.wire.statevector import StatevectorEnd
-from qsim_core.wire.tables import SharedTable
-
-Exchange: TypeAlias = Callable[[wire.BobMessage, str], wire.AliceMessage]
 
 _PING_SECONDS = 1.0
+_LEAST_LANES_TO_WORK_AHEAD = 256  # Fewer leave less arithmetic than it takes to arrange.
+
+
+class Exchange(Protocol):
+    """Sends a message to Alice, and returns her answer if it is of the expected kind."""
+
+    def __call__(
+        self, message: wire.BobMessage, expected: str, meanwhile: Callable[[], None] | None = None
+    ) -> wire.AliceMessage: ...
 
 
 def channel_needs(queries: Iterable[Conjunction], hiding: Hiding) -> list[str]:
@@ -47,23 +52,26 @@ class ChannelEnd(Protocol):
 class StatevectorChannelEnd:
     """The states travel in the session's own messages."""
 
-    def __init__(
-        self, exchange: Exchange, start: wire.Start, table: SharedTable, coins: Coins
-    ) -> None:
+    def __init__(self, exchange: Exchange, start: wire.Start, open_end: Callable[[], End]) -> None:
         self._exchange = exchange
-        self._end = StatevectorEnd(start.lanes, table, coins, is_alice=False)
         self._latest = exchange(wire.BobMessage(start=start), "turn").turn
+        self._end = open_end()
+        self._is_wide = start.lanes >= _LEAST_LANES_TO_WORK_AHEAD
         self.lab = self._end.lab
 
     def first_turn(self) -> Turn:
-        return read_turn(self._latest, self._end.receive(self._latest.hand_over))
+        return read_turn(self._latest, self._end.read(self._latest))
 
     def answer(self, registers: Registers) -> Turn:
         message = wire.BobMessage()
         move = message.move
         move.number = self._latest.number
-        self._end.send(registers, move.hand_over)
-        self._latest = self._exchange(message, "turn").turn
+        self._end.write(registers, move)
+        # His arithmetic comes from G; the other steps only note signs.
+        has_work = self._is_wide and self._latest.step == wire.STEP_DIFFUSE
+        self._latest = self._exchange(
+            message, "turn", self._end.work_ahead if has_work else None
+        ).turn
         return self.first_turn()
 
     def finish(self) -> None:

@@ -29,9 +29,11 @@ from qsim_core.protocol.variants import VARIANTS, Shape
 from qsim_core.quantum.coins import Coins
 from qsim_core.quantum.lab import Lab, Registers
 from qsim_core.sealed.link import ChannelLink
-from qsim_core.transport.link import Link
+from qsim_core.transport.link import Link, MemoryLink
 from qsim_core.transport.watchdog import watch
+from qsim_core.wire.ends import EncodedEnd, End, SharedEnd, SharedWorld
 from qsim_core.wire.messages import (
+    FEATURE_FLAT,
     FEATURE_STOP,
     VERSION,
     BatchStoppedError,
@@ -195,7 +197,7 @@ class Session:
                     "Alice serves only through a sealed channel, whose host sees your queries; "
                     f"if you trust it, pass --channel {plain(self.info.channel[:300])}"
                 )
-            return StatevectorChannelEnd(self._exchange, start, self._table, self._coins)
+            return StatevectorChannelEnd(self._exchange, start, lambda: self._open_end(start.lanes))
         if self.info.channel is None:
             raise RefusedError(
                 "Alice uses no sealed channel, so a modified Alice could see which rows your "
@@ -211,6 +213,12 @@ class Session:
                     f"ask its host to upgrade qppda, or use no {feature}"
                 )
         return SealedEnd(self._exchange, start, self._channel_link)
+
+    def _open_end(self, lanes: int) -> End:
+        if self._shared is not None:
+            return SharedEnd(self._shared, self._coins)
+        is_flat = FEATURE_FLAT in self._features
+        return EncodedEnd(lanes, self._table, self._coins, is_alice=False, is_flat=is_flat)
 
     def _retry(self, action: Callable[[], Result]) -> Result:
         tries = Tries(self.retries, self.check_stop)
@@ -255,10 +263,13 @@ class Session:
     def _connect(self) -> Info:
         self._link, self._table = self._open_link(), SharedTable()
         try:
-            hello = wire.BobMessage(hello=wire.Hello(version=VERSION))
+            hello = wire.BobMessage(hello=wire.Hello(version=VERSION, features=[FEATURE_FLAT]))
             welcome = self._exchange(hello, "welcome").welcome
             info = read_welcome(welcome)
             self._features = frozenset(welcome.features)
+            self._shared: SharedWorld | None = (
+                self._link.share_world() if isinstance(self._link, MemoryLink) else None
+            )
             self._running_batches = welcome.account.running_batches
             self._table.expect(info.address_qubits, info.data_qubits)
         except BaseException:
@@ -288,11 +299,13 @@ class Session:
             if link is not None:
                 link.close()
 
-    def _exchange(self, message: wire.BobMessage, expected: str) -> wire.AliceMessage:
+    def _exchange(
+        self, message: wire.BobMessage, expected: str, meanwhile: Callable[[], None] | None = None
+    ) -> wire.AliceMessage:
         if self._link is None:
             raise PeerError("the connection is closed; connect again")
         sent = message.SerializeToString()
-        received = self._link.exchange(sent)
+        received = self._link.exchange(sent, meanwhile)
         self.traffic.count_trip(len(sent) + len(received))
         answer = parse(wire.AliceMessage, received)
         kind = answer.WhichOneof("body")

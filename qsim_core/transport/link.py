@@ -1,5 +1,6 @@
 """The two ends of a session in strict turns, whatever carries the bytes."""
 
+from collections.abc import Callable
 from typing import Any, Protocol
 
 from qsim_core.errors import InputError, PeerError
@@ -10,8 +11,8 @@ ANONYMOUS = "anonymous"  # every client without a certificate
 class Link(Protocol):
     """The client's end."""
 
-    def exchange(self, message: bytes, /) -> bytes:
-        """Send one message and wait for its answer."""
+    def exchange(self, message: bytes, meanwhile: Callable[[], None] | None = None, /) -> bytes:
+        """Send one message and wait for its answer. `meanwhile` may be called during the wait."""
 
     def cancel(self) -> None:
         """From another thread: make an exchange that waits for its answer fail."""
@@ -21,7 +22,10 @@ class Link(Protocol):
 
 
 class Responder(Protocol):
-    """The server's end of one session."""
+    """The server's end of one session.
+
+    If it has a method `work_ahead`, a server calls that after it has sent an answer.
+    """
 
     @property
     def finished(self) -> bool:
@@ -35,7 +39,11 @@ class Responder(Protocol):
 
 
 class Host(Protocol):
-    """Whatever serves sessions. It may be called from many threads at once."""
+    """Whatever serves sessions. It may be called from many threads at once.
+
+    One with `__shares_world__` lets a client in its process skip the encoding of states. A host
+    that wraps such a one, to watch the messages, still sees them whole.
+    """
 
     def open_session(self, client: str = ANONYMOUS) -> Responder:
         """Begin a session with the client that a certificate names."""
@@ -44,10 +52,16 @@ class Host(Protocol):
 class MemoryLink:
     """A link to a responder in the same process."""
 
-    def __init__(self, responder: Responder) -> None:
+    def __init__(self, responder: Responder, can_share: bool = False) -> None:
         self._responder: Responder | None = responder
+        self._can_share = can_share
 
-    def exchange(self, message: bytes, /) -> bytes:
+    def share_world(self) -> Any:
+        """What the responder offers to a party in its own process, or None."""
+        responder: Any = self._responder
+        return responder.share_world() if self._can_share and responder else None
+
+    def exchange(self, message: bytes, meanwhile: Callable[[], None] | None = None, /) -> bytes:
         responder = self._responder
         if responder is None:
             raise PeerError("the connection is closed; connect again")
@@ -80,4 +94,4 @@ def open_link(target: str | Host, host_kind: str, **grpc_options: Any) -> Link:
             f"cannot connect to a value of type {type(target).__name__}; "
             f'give "HOST:PORT" or {host_kind}'
         )
-    return MemoryLink(target.open_session())
+    return MemoryLink(target.open_session(), getattr(target, "__shares_world__", False))

@@ -148,6 +148,7 @@ class GrpcServer:
     def _converse(self, client: str, incoming: Iterator[bytes], timer: Timer) -> Iterator[bytes]:
         limits = self._limits
         with closing(self._host.open_session(client)) as responder:
+            work_ahead = getattr(responder, "work_ahead", None)
             timer.start(limits.greeting_seconds)
             while (message := frames.join(incoming, limits.max_message_bytes)) is not None:
                 timer.stop()
@@ -162,6 +163,8 @@ class GrpcServer:
                     self._answering.discard(timer)
                 if responder.finished:
                     return
+                if work_ahead is not None:
+                    work_ahead()
 
 
 def _bind(server: grpc.Server, listen: Address, credentials: grpc.ServerCredentials | None) -> int:

@@ -115,7 +115,7 @@ def test_the_session_goes_on_after_a_stop(sealed, monkeypatch, caplog):
 def test_a_hang_up_after_a_stop_still_counts_and_the_account_shows_it():
     alice = Alice(DATASET, seed=1)
     asking, answer = greeted(alice)
-    assert answer.welcome.features == ["stop"]
+    assert answer.welcome.features == ["stop", "flat"]
     assert answer.welcome.account == wire.Account(hang_ups_left=4)
     session, _ = begin(alice), begin(alice, "carol")
     account = ask(asking, account=wire.Account()).account
