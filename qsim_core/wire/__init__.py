@@ -1,1 +1,1 @@
-"""States and messages as protobuf, checked on arrival."""
+"""States and messages as bytes, checked on arrival."""

@@ -18,7 +18,11 @@ NORM_TOLERANCE = 1e-7
 
 def check(condition: object, flaw: str) -> None:
     if not condition:
-        raise ProtocolError(f"a malformed state arrived: {flaw}")
+        raise malformed(flaw)
+
+
+def malformed(flaw: str) -> ProtocolError:
+    return ProtocolError(f"a malformed state arrived: {flaw}")
 
 
 def read_array(data: bytes, dtype: DTypeLike, *shape: int) -> NDArray[Any]:
@@ -48,6 +52,11 @@ def check_norms(norms: NDArray[Any]) -> None:
     """NaN and infinity spread to the norm, and fail here too."""
     near = np.count_nonzero(np.abs(norms - 1) < NORM_TOLERANCE)
     check(near == norms.size, "its amplitudes are not finite, or their norm is not 1")
+
+
+def read_some_lanes(data: bytes, everything: Lanes) -> Lanes:
+    """Like `read_lanes`, but no bytes stand for no lanes."""
+    return read_lanes(data, everything) if data else Lanes.of(0, everything.total)
 
 
 def write_lanes(lanes: Lanes) -> bytes:

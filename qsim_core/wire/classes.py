@@ -17,6 +17,7 @@ from qsim_core.sim.forms.classes import MAX_BOND, ClassForm
 from qsim_core.sim.forms.form import Form
 from qsim_core.sim.limits import MAX_BATCH_BYTES, check_size
 from qsim_core.sim.parts.partition import Partition
+from qsim_core.sim.parts.pending import Pending
 from qsim_core.wire.arrays import (
     NORM_TOLERANCE,
     check,
@@ -42,11 +43,12 @@ def write_classes(
         message.flips = form.flips.tobytes()
     if form.parity is not (None if old is None else old.parity):
         message.parity = b"" if form.parity is None else form.parity.tobytes()
-    if old is None or form.on is not old.on:
+    if old is None or form.pending is not old.pending or form.pending.steps:
+        form.on = form.on  # Both ends begin a new list of pending steps.
         message.on = form.on.tobytes()
     if form.off is not None and (old is None or form.off is not old.off):
         message.off = form.off.tobytes()
-    if old is None or not _same_layout(form, old):
+    if old is None or not same_layout(form, old):
         _write_layout(form, old, message.layout)
     if old is None or form.partition is not old.partition:
         for number, other in shared.items():
@@ -82,18 +84,25 @@ def read_classes(
             form.partition = other.partition
     has_loaded = message.HasField("loaded")
     form.loaded = read_lanes(message.loaded, batch) if has_loaded else Lanes.of(0, batch.total)
-    flips = message.flips
-    form.flips = read_array(flips, np.uint8, batch.total) if flips else None
+    read_flips(message.flips, form)
     if message.HasField("parity"):
-        parity = message.parity
-        form.parity = read_words(parity, batch.total, table.width) if parity else None
+        read_parity(message.parity, form)
     on, off = message.on, message.off
+    check(on or not form.pending.steps, "its amplitudes are missing")
     if on or off or reshaped:
         _read_branches(on, off, form)
     return form
 
 
-def _same_layout(form: ClassForm, old: ClassForm) -> bool:
+def read_flips(data: bytes, form: ClassForm) -> None:
+    form.flips = read_array(data, np.uint8, form.lanes.total) if data else None
+
+
+def read_parity(data: bytes, form: ClassForm) -> None:
+    form.parity = read_words(data, form.lanes.total, form.table.width) if data else None
+
+
+def same_layout(form: ClassForm, old: ClassForm) -> bool:
     return (
         form.widths is old.widths
         and form.offsets is old.offsets
@@ -127,7 +136,7 @@ def _write_layout(form: ClassForm, old: ClassForm | None, message: state_pb2.Cla
 def _unfilled(batch: Lanes, table: Table) -> ClassForm:
     """A state that fails every check until a message has supplied all of its parts."""
     whole, nothing = Partition.whole(table.size, batch.total), np.zeros(0, np.uint64)
-    return ClassForm(batch, {}, 0, 0, table, nothing, batch, whole, np.zeros(0), {})
+    return ClassForm(batch, {}, 0, 0, table, nothing, batch, whole, Pending(np.zeros(0)), {})
 
 
 def _read_layout(message: state_pb2.ClassLayout, form: ClassForm) -> None:

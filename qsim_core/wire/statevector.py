@@ -5,31 +5,55 @@ from __future__ import annotations
 from qsim_core.proto.v1 import state_pb2
 from qsim_core.quantum.coins import Coins
 from qsim_core.quantum.lab import Registers
+from qsim_core.sim.forms.classes import ClassForm
 from qsim_core.sim.simulator import Simulator
-from qsim_core.sim.world import World
-from qsim_core.wire.mirror import Mirror
+from qsim_core.sim.world import Contents, World
+from qsim_core.wire.flat import FlatMirror
 from qsim_core.wire.tables import SharedTable
 
 
 class StatevectorEnd:
-    """One party's lab for one batch, with the way in and out of it."""
+    """One party's lab for one batch, with the way in and out of it.
 
-    def __init__(self, lanes: int, table: SharedTable, coins: Coins, *, is_alice: bool) -> None:
-        world = World(lanes, parity=0 if is_alice else 1)
-        self.lab = Simulator(world, coins)
-        self._mirror = Mirror(world, table)
+    `is_flat` records that the parties agreed on `send_flat` and `receive_flat`.
+    """
+
+    def __init__(
+        self, lanes: int, table: SharedTable, coins: Coins, *, is_alice: bool, is_flat: bool = False
+    ) -> None:
+        self._world = World(lanes, parity=0 if is_alice else 1)
+        self._is_alice = is_alice
+        self._mirror = FlatMirror(self._world, table)
+        self.lab = Simulator(self._world, coins)
+        self.is_flat = is_flat
 
     def send(self, registers: Registers, message: state_pb2.HandOver) -> None:
         self._mirror.pack(self.lab.release(registers), message)
 
     def receive(self, message: state_pb2.HandOver) -> Registers:
-        arrivals = self._mirror.unpack(message)
-        self._mirror.check_kept(self.lab.held, arrivals)
-        return self.lab.adopt(arrivals)
+        return self._adopt(self._mirror.unpack(message))
+
+    def send_flat(self, registers: Registers) -> bytes:
+        return self._mirror.pack_flat(self.lab.release(registers))
+
+    def receive_flat(self, data: bytes) -> Registers:
+        return self._adopt(self._mirror.unpack_flat(data))
 
     def work_ahead(self) -> None:
         """Do arithmetic that was put off, while the other party has the turn."""
+        if self._is_alice:  # She measures no amplitude of an honest run.
+            return
+        for factor in self._world.factors.values():
+            if isinstance(factor.form, ClassForm):
+                factor.form.pending.worked_out()
 
     def is_private(self, registers: Registers) -> bool:
-        """Whether this party may act on these registers while the other has the turn."""
-        return False
+        """Whether this party may act on these registers while the other has the turn.
+
+        If so, a message that touches their factors is refused until the other has a share in them.
+        """
+        return self._mirror.reserve(self.lab.held, registers)
+
+    def _adopt(self, arrivals: list[Contents]) -> Registers:
+        self._mirror.check_kept(self.lab.held, arrivals)
+        return self.lab.adopt(arrivals)

@@ -23,16 +23,13 @@ from qsim_core.sim.forms.sparse import SparseForm
 from qsim_core.sim.limits import check_size
 from qsim_core.sim.parts import chain
 from qsim_core.sim.parts.partition import Partition, divide, known_partition
+from qsim_core.sim.parts.pending import TRUE, Pending, Reflection, Truth, negated
 from qsim_core.sim.parts.terms import HADAMARD, NEGLIGIBLE, term_bytes
 from qsim_core.sim.scope import Dice, Scope, Site
-
-Truth = NDArray[np.uint8]  # for each lane, a byte with one bit for each class
 
 MAX_BOND = 8
 
 _ALWAYS = 0xFF  # the truth byte that holds on every class
-_TRUE = ((np.arange(256) >> np.arange(8)[:, None]) & 1).astype(np.bool_)  # [class, truth byte]
-_SIGNS = np.where(_TRUE, -1.0, 1.0)
 _X = np.array([[0.0, 1.0], [1.0, 0.0]])
 _Z = np.diag([1.0, -1.0])
 
@@ -54,7 +51,7 @@ class ClassForm(Form):
     offsets: Words
     loaded: Lanes  # where data = table[address ^ offset]; elsewhere it is zero
     partition: Partition
-    on: Amplitudes
+    pending: Pending  # `on`, with the reflections that are still to be worked out
     plain: dict[int, Words]  # the other slots' unentangled qubits, as [value or frame, lane]
     off: Amplitudes | None = None
     flips: Truth | None = None  # classes of `on` that are still to be negated
@@ -63,6 +60,14 @@ class ClassForm(Form):
     links: tuple[Amplitudes, ...] = ()
     flags: dict[int, Truth] = field(default_factory=dict)  # qubits set by the class
     transform: tuple[int, Words] | None = None  # a Fourier transform that is still to be applied
+
+    @property
+    def on(self) -> Amplitudes:
+        return self.pending.worked_out()
+
+    @on.setter
+    def on(self, amplitudes: Amplitudes) -> None:
+        self.pending = Pending(amplitudes)
 
     @staticmethod
     def of_uniform_address(
@@ -84,7 +89,7 @@ class ClassForm(Form):
             return None
         plain = {slot: _as_plain(form, slot) for slot in others}
         nowhere, whole = form.lanes - form.lanes, Partition.whole(table.size, form.lanes.total)
-        on = form.amplitudes[None, None]
+        on = Pending(form.amplitudes[None, None])
         return ClassForm(
             form.lanes, form.widths, address, data, table, offsets, nowhere, whole, on, plain
         )
@@ -118,7 +123,7 @@ class ClassForm(Form):
             bit = (controls >> position) & 1
             values[slot][:, 0] |= bit.astype(np.uint64) << qubit
         for slot, truth in self.flags.items():
-            values[slot] = _TRUE[classes[lane, row], truth[lane]].astype(np.uint64)[:, None]
+            values[slot] = TRUE[classes[lane, row], truth[lane]].astype(np.uint64)[:, None]
         values[self.address] = (row.astype(np.uint64) ^ self.offsets[lane])[:, None]
         values[self.data] = self.table.rows(row) * self.loaded.mask[lane][:, None]
         amplitudes = dense[lane, controls, row]
@@ -131,7 +136,7 @@ class ClassForm(Form):
         return sparse
 
     def arrays(self) -> list[NDArray[Any]]:
-        branches = [self.on] if self.off is None else [self.on, self.off]
+        branches = self.pending.arrays() + ([] if self.off is None else [self.off])
         parity = [] if self.parity is None else [self.parity]
         return [self.partition.masks, *branches, *parity, *self.links, *self.plain.values()]
 
@@ -196,7 +201,7 @@ class ClassForm(Form):
         if chosen is not None:
             truth = truth * chosen
         if both and self.off is not None:
-            self.off = self.off * self._by_class(_SIGNS, truth)
+            self.off = negated(self.off, truth)
         self.flips = truth if self.flips is None else self.flips ^ truth
 
     def flag(self, scope: Scope, predicate: Predicate, slots: Sequence[int], target: int) -> None:
@@ -218,10 +223,14 @@ class ClassForm(Form):
             depends_on_class = (truth != 0) & (truth != _ALWAYS)
             require_structure(not (depends_on_class & scope.lanes.mask).any())
         chosen, both = self._engage(scope, control)
-        self._settle()
-        self.on = self._reflected(self.on, chosen)
         if both and self.off is not None:
-            self.off = self._reflected(self.off, chosen)
+            self.off = Reflection(None, chosen, self.partition.roots).applied_to(self.off)
+        self.reflect_later(chosen)
+
+    def reflect_later(self, chosen: Flags | None) -> None:
+        """Add `flips`, and a reflection in the chosen lanes, to the steps pending on `on`."""
+        self.pending = self.pending.then(Reflection(self.flips, chosen, self.partition.roots))
+        self.flips = None
 
     def fourier(self, scope: Scope, slot: int, mask: Words) -> None:
         require_structure(slot in self.plain and self.transform is None)
@@ -294,7 +303,7 @@ class ClassForm(Form):
         weights = (np.abs(self.on) ** 2).sum(axis=0)
         if self.off is not None:
             weights += (np.abs(self.off) ** 2).sum(axis=0)
-        true = self._by_class(_TRUE, truth)
+        true = TRUE[: len(weights)].take(truth, axis=1)
         odds = (weights * true).sum(axis=0) / weights.sum(axis=0)
         answers = np.zeros(self.lanes.total, np.bool_)
         answers[scope.lanes.ids] = dice.throw(0, scope.lanes) < odds[scope.lanes.ids]
@@ -382,25 +391,14 @@ class ClassForm(Form):
         assert self.off is not None
         return np.stack([self.off, self.on], axis=1)
 
-    def _by_class(self, table: Amplitudes, truth: Truth) -> Amplitudes:
-        return table[: self.on.shape[1]].take(truth, axis=1)
-
     def _settle(self) -> None:
         if self.flips is not None:
-            self.on, self.flips = self.on * self._by_class(_SIGNS, self.flips), None
+            self.on, self.flips = negated(self.on, self.flips), None
 
     def _scale(self, factors: Amplitudes) -> None:
         self.on = self.on * factors
         if self.off is not None:
             self.off = self.off * factors
-
-    def _reflected(self, amplitudes: Amplitudes, chosen: Flags | None) -> Amplitudes:
-        roots = self.partition.roots
-        overlaps = np.einsum("bkl,kl->bl", amplitudes, roots)
-        overlaps *= -2.0 if chosen is None else -2.0 * chosen
-        result: Amplitudes = overlaps[:, None] * roots
-        result += amplitudes
-        return result
 
 
 def _as_plain(product: SparseForm, slot: int) -> Words:

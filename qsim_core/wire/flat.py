@@ -1,0 +1,210 @@
+"""The flat encoding of a hand-over. docs/simulator.md gives the format.
+
+It spells out what changes in every loop, and wraps the protobuf of everything else.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from qsim_core.proto.v1 import state_pb2
+from qsim_core.sim.forms.classes import ClassForm
+from qsim_core.sim.forms.form import Form
+from qsim_core.sim.forms.sparse import SparseForm
+from qsim_core.sim.parts.pending import MAX_STEPS
+from qsim_core.sim.world import Contents, Factor, World
+from qsim_core.wire.arrays import check, read_array, read_some_lanes, write_lanes
+from qsim_core.wire.classes import read_flips, read_parity, same_layout
+from qsim_core.wire.lists import Lists, join_lists
+from qsim_core.wire.messages import parse
+from qsim_core.wire.mirror import MAX_FACTORS, MAX_PIECES, MAX_REGISTERS, MAX_SLOTS, Mirror
+from qsim_core.wire.sparse import (
+    TermChanges,
+    changed_terms,
+    is_same_state,
+    renumbered,
+    term_changes,
+)
+from qsim_core.wire.tables import SharedTable
+
+EDITS, TERMS, REPEAT, PROTOBUF = range(4)  # the ways to describe a factor
+LOADED, FLIPS, REFLECT, PARITY = range(4)  # the edits to a class form
+
+_MAX_EDITS = 2 * MAX_STEPS + 3
+
+
+class FlatMirror(Mirror):
+    """A mirror that also speaks the flat encoding."""
+
+    def __init__(self, world: World, table: SharedTable) -> None:
+        super().__init__(world, table)
+        # The latest new sparse factor each way: the second copy of a test repeats the first.
+        self._last_sent: SparseForm | None = None
+        self._last_read: SparseForm | None = None
+
+    def pack_flat(self, registers: Sequence[Contents]) -> bytes:
+        """Describe released registers, which must span the same lanes."""
+        parts, dropped, factors = self._outgoing(registers)
+        numbers = [len(dropped), *dropped, len(factors)]
+        blobs: list[bytes] = []
+        for factor in factors:
+            form, old = factor.form, self._shared.get(factor.number)
+            numbers.append(factor.number)
+            if isinstance(form, SparseForm):
+                self._write_terms(factor, form, old, numbers, blobs)
+            elif (
+                isinstance(form, ClassForm)
+                and isinstance(old, ClassForm)
+                and factor.live is self._shared_live[factor.number]
+                and _differ_by_edits(form, old)
+            ):
+                _write_edits(form, old, numbers, blobs)
+                self._remember(factor)
+            else:
+                message = state_pb2.HandOver()
+                self._write_factor(factor, message)
+                numbers.append(PROTOBUF)
+                blobs.append(message.SerializeToString())
+        numbers += [len(registers), *[register.width for register in registers], len(parts)]
+        for slots, lanes in parts:
+            numbers += slots
+            blobs.append(write_lanes(lanes))
+        return join_lists(numbers, blobs)
+
+    def unpack_flat(self, data: bytes) -> list[Contents]:
+        """Check and apply what arrived. After an error the world must not be used again."""
+        lists = Lists(data)
+        for number in lists.counted(MAX_FACTORS):
+            self._drop(number)
+        seen: set[int] = set()
+        for _ in range(lists.count(MAX_FACTORS)):
+            number, way = lists.numbers(2)
+            old = self._last_version(number, seen)
+            if way == EDITS:
+                self._read_edits(number, old, lists)
+            elif way == PROTOBUF:
+                self._read_protobuf(number, old, lists.blob())
+            else:
+                check(way in (TERMS, REPEAT), "it describes a state in an unknown way")
+                self._read_terms(number, old, way, lists)
+        widths = lists.counted(MAX_REGISTERS)
+        parts = [(lists.numbers(len(widths)), lists.blob()) for _ in range(lists.count(MAX_PIECES))]
+        lists.finish()
+        return self._arrivals(widths, parts)
+
+    def _write_terms(
+        self,
+        factor: Factor,
+        form: SparseForm,
+        old: Form | None,
+        numbers: list[int],
+        blobs: list[bytes],
+    ) -> None:
+        slots, last = self._changed_slots(factor, old), self._last_sent
+        is_repeat = old is None and last is not None and is_same_state(form, last)
+        numbers += [REPEAT if is_repeat else TERMS, len(slots)]
+        for slot, width, live in slots:
+            numbers += [slot, width]
+            blobs.append(live.packed if live.bits else b"")
+        if not is_repeat:
+            before = old if isinstance(old, SparseForm) else None
+            lane, amplitudes, columns = term_changes(form, before)
+            numbers.append(len(columns))
+            blobs += [lane, amplitudes]
+            for slot, values, frame in columns:
+                numbers.append(slot)
+                blobs += [values, frame]
+        self._remember(factor)
+        if old is None:
+            self._last_sent = form.snapshot()
+
+    def _read_terms(self, number: int, old: Form | None, way: int, lists: Lists) -> None:
+        batch, slots = self._world.lanes, []
+        for _ in range(lists.count(MAX_SLOTS)):
+            slot, width = lists.numbers(2)
+            slots.append((slot, width, read_some_lanes(lists.blob(), batch)))
+        widths, live = self._read_slots(number, slots, old)
+        if way == REPEAT:
+            check(self._last_read is not None, "it repeats a state that was not sent")
+            assert self._last_read is not None
+            form = renumbered(self._last_read, widths)
+        else:
+            lane, amplitudes = lists.blob(), lists.blob()
+            columns = [(slot, lists.blob(), lists.blob()) for slot in lists.counted(len(widths))]
+            before = old if isinstance(old, SparseForm) else None
+            form = changed_terms(TermChanges(lane, amplitudes, columns), before, widths, batch)
+        self._world.check_growth(self._install(number, form, live))
+        if old is None:
+            self._last_read = form.snapshot()
+
+    def _read_edits(self, number: int, old: Form | None, lists: Lists) -> None:
+        """No edit can change a norm, or make the amplitudes larger."""
+        check(isinstance(old, ClassForm), "it edits a state that is not in the class form")
+        assert isinstance(old, ClassForm)
+        form, edits = old.snapshot(), lists.counted(_MAX_EDITS)
+        for edit in edits:
+            data = lists.blob()
+            if edit == LOADED:
+                form.loaded = read_some_lanes(data, form.lanes)
+            elif edit == FLIPS:
+                read_flips(data, form)
+            elif edit == REFLECT:
+                _read_reflection(data, form)
+            else:
+                check(edit == PARITY, "it edits a state in an unknown way")
+                read_parity(data, form)
+        factor = self._install(number, form, self._shared_live[number])
+        if PARITY in edits:
+            self._world.check_growth(factor)
+
+    def _read_protobuf(self, number: int, old: Form | None, data: bytes) -> None:
+        message = parse(state_pb2.HandOver, data)
+        check(
+            len(message.factors) == 1 and message.factors[0].number == number,
+            "it wraps another state than the one it names",
+        )
+        if message.HasField("table"):
+            self._table.accept(message.table)
+        self._read_factor(message.factors[0], old)
+
+
+def _differ_by_edits(form: ClassForm, old: ClassForm) -> bool:
+    return (
+        form.pending.continues(old.pending)
+        and form.off is old.off
+        and form.partition is old.partition
+        and same_layout(form, old)
+    )
+
+
+def _write_edits(form: ClassForm, old: ClassForm, numbers: list[int], blobs: list[bytes]) -> None:
+    edits, flips = [], old.flips
+    if form.loaded is not old.loaded:
+        edits.append(LOADED)
+        blobs.append(form.loaded.packed if form.loaded.bits else b"")
+    for step in form.pending.steps[len(old.pending.steps) :]:
+        if step.flips is not flips:
+            edits.append(FLIPS)
+            blobs.append(b"" if step.flips is None else step.flips.tobytes())
+        edits.append(REFLECT)
+        chosen, flips = step.chosen, None
+        blobs.append(b"" if chosen is None else np.packbits(chosen, bitorder="little").tobytes())
+    if form.flips is not flips:
+        edits.append(FLIPS)
+        blobs.append(b"" if form.flips is None else form.flips.tobytes())
+    if form.parity is not old.parity:
+        edits.append(PARITY)
+        blobs.append(b"" if form.parity is None else form.parity.tobytes())
+    numbers += [EDITS, len(edits), *edits]
+
+
+def _read_reflection(data: bytes, form: ClassForm) -> None:
+    # The sender must work a full list out himself, and send the amplitudes.
+    check(len(form.pending.steps) < MAX_STEPS, "it has too many pending steps")
+    chosen, count = None, form.lanes.total
+    if data:
+        packed = read_array(data, np.uint8, (count + 7) >> 3)
+        chosen = np.unpackbits(packed, count=count, bitorder="little").view(np.bool_)
+    form.reflect_later(chosen)
