@@ -8,11 +8,12 @@ from alice_server.synthesis.fit import fit
 from alice_server.synthesis.noise import calibrate
 from alice_server.synthesis.real_rows import measure
 from qsim_core.data.columns import item_name
+from qsim_core.data.synthetic import DEFAULT_DELTA, Synthetic
 
 __all__ = ["synthesize"]
 
 
-def synthesize(dataset: Dataset, epsilon: float, delta: float = 1e-6) -> Dataset:
+def synthesize(dataset: Dataset, epsilon: float, delta: float = DEFAULT_DELTA) -> Dataset:
     """A table that is (ε, δ)-differentially private for adding or removing a row of `dataset`.
 
     It takes `dataset.items` and `dataset.columns` as public, and keeps them. It has at least one
@@ -23,7 +24,7 @@ def synthesize(dataset: Dataset, epsilon: float, delta: float = 1e-6) -> Dataset
     counts = measure(dataset, schema, calibrate(epsilon, delta))
     rng = np.random.default_rng()
     members = fit(counts, schema, rng).draw(counts.rows, rng)
-    return Dataset(items, counts.rows, tuple(members), columns)
+    return Dataset(items, counts.rows, tuple(members), columns, synthetic=Synthetic(epsilon, delta))
 
 
 def _schema(items: tuple[str, ...], columns: dict[str, tuple[str, ...]]) -> Schema:

@@ -1,4 +1,4 @@
-"""The only code of the mechanism that reads real rows.
+"""The only code of the mechanism that reads real rows, once `data.declared` has made them items.
 
 Whatever is computed from them leaves through `_release`. To check: adding a row moves each vector
 given to `_release` by at most SENSITIVITY in L2 norm, and no `Gaussian` is used twice.

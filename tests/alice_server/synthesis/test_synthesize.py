@@ -10,6 +10,7 @@ from alice_server.synthesis.counts import Level, NoisyCounts, Schema
 from alice_server.synthesis.fit import fit
 from alice_server.synthesis.noise import Gaussian
 from alice_server.synthesis.real_rows import measure
+from qsim_core.data.synthetic import Synthetic
 from qsim_core.errors import InputError
 
 pytest.importorskip("opendp")
@@ -43,6 +44,7 @@ def test_a_table_s_copy_has_one_value_for_each_column_and_none_of_the_owner_s_no
     copy = synthesize(table, 8)
     check_shape(copy, table)
     assert not copy.origin and not copy.notes
+    assert copy.synthetic == Synthetic(8, 1e-6)
 
 
 @pytest.mark.parametrize(
