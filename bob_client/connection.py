@@ -14,7 +14,7 @@ from bob_client.attacks.attack import Attack
 from bob_client.attacks.job import AttackResult, attack_alice
 from bob_client.counting.job import count_queries
 from bob_client.formulas.resolver import Resolver
-from bob_client.info import Info, caveats
+from bob_client.info import Info, caveats, mask_caveat
 from bob_client.mining.findings import Request
 from bob_client.mining.job import check_constraints, least_count, run_mining
 from bob_client.mining.request import Names, Share, exact_share, item_constraints, with_small_terms
@@ -127,6 +127,7 @@ class Connection:
         self._sampler = sampler
         self._catalogue = Catalogue(sampler.info.items)
         self._store: SampleStore | None = None  # the latest job's
+        self._has_noted_masks = False
 
     def __enter__(self) -> Self:
         return self
@@ -382,6 +383,9 @@ class Connection:
         query = self._catalogue.spell(Query(items, without, where=where))
         (resolved,) = Resolver(self._sampler.info, self._catalogue).resolve_all([query])
         self._note_caveats()
+        info = self._sampler.info
+        if mask is True and method == "grover" and VARIANTS[info.protocol].hands_over_address:
+            self._note_masks(min((info.address_qubits + 1) // 2, info.max_precision - 1))
         with progress_bar("Searching", 1, progress) as advance:
             return search(self._sampler, query, resolved, method, mask, doubt, advance)
 
@@ -404,9 +408,17 @@ class Connection:
     def _hiding(self, noise: int | None, mask: bool) -> Hiding:
         return Hiding.chosen(noise, mask, VARIANTS[self._sampler.info.protocol])
 
-    def _open_store(self, **options: Any) -> SampleStore:
-        self._store = SampleStore(self._sampler, **options)
+    def _open_store(self, *, hiding: Hiding, **options: Any) -> SampleStore:
+        self._store = SampleStore(self._sampler, hiding=hiding, **options)
+        if hiding.mask:
+            self._note_masks(self._store.top_precision + hiding.noise)
         return self._store
+
+    def _note_masks(self, qubits: int) -> None:
+        """The job's longest run has 2^qubits pairs of loops."""
+        if not self._has_noted_masks and (caveat := mask_caveat(self._sampler.info, 1 << qubits)):
+            self._has_noted_masks = True
+            logging.getLogger("bob_client").warning("%s", caveat)
 
     def _note_caveats(self) -> None:
         for caveat in caveats(self._sampler.info):

@@ -10,6 +10,8 @@ from qsim_core.data.perturbation import Perturbation
 from qsim_core.data.synthetic import Synthetic
 from qsim_core.protocol.variants import address_width
 
+_RARE = 1e-3
+
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Info(Displayed):
@@ -73,6 +75,17 @@ def caveats(info: Info) -> list[str]:
     """How the table that Bob asks differs from Alice's real one."""
     copy = None if info.synthetic is None else info.synthetic.caveat
     return list(filter(None, [copy, _perturbation_caveat(info)]))
+
+
+def mask_caveat(info: Info, pairs: int) -> str | None:
+    """Says so if the exception in the proof of masks is not rare in a run of so many pairs."""
+    chance = pairs * (2 * info.test_probability) ** 2 * (1 / (2**info.data_qubits - 1))
+    if chance <= _RARE:
+        return None
+    return (
+        f"Masks are weak on a table of {counted(len(info.items), 'item')}: in each run, the chance "
+        f"that Alice's tests see past a mask is up to {min(1, chance):.2g}, and runs add up."
+    )
 
 
 def _perturbation_caveat(info: Info) -> str | None:
