@@ -18,12 +18,12 @@ import numpy as np
 
 from alice_server.data import arff, fimi, list_cells, sales
 from alice_server.data.dataset import Dataset
-from alice_server.data.grid import Frame, find_column, listing
+from alice_server.data.grid import Frame, find_column, listing, plural
 from alice_server.data.options import RawOptions, ReadingOptions
 from alice_server.data.reader import read_path
 from qsim_core.data import cells, text
 from qsim_core.data.bins import bin_names, find_bin
-from qsim_core.data.columns import item_name
+from qsim_core.data.columns import MISSING, item_name
 from qsim_core.data.lists import parse_list
 from qsim_core.errors import InputError
 
@@ -50,6 +50,8 @@ class _Reader:
     def __init__(self, names: Names, options: ReadingOptions) -> None:
         self._names, self._options = names, options
         self._notes: list[str] = []
+        self._unmatched = 0
+        self._examples: dict[str, None] = {}
         self._clean = lru_cache(1 << 16)(text.clean)
         self._layout = "baskets"
         if names.columns:
@@ -65,6 +67,7 @@ class _Reader:
         marked = "utf-16" if file.read(2) in (b"\xff\xfe", b"\xfe\xff") else "utf-8"
         file.seek(0)
         lines, _ = text.decode(file, options.encoding or marked, "give --encoding")
+        lines = (line.lstrip("\ufeff") for line in lines)  # `decode` strips only the first
         if options.format == "arff" or suffix == ".arff":
             self._layout = "onehot" if self._layout == "baskets" else self._layout
             return arff.read_arff(lines, options, notes)
@@ -73,9 +76,12 @@ class _Reader:
         has_header = options.header
         if has_header is None:
             has_header = self._layout != "baskets" and not numbered
-        first = next((line for line in lines if line.strip()), "")
-        delimiter = options.separator or (has_header and text.find_delimiter([first]))
-        rows = self._split(chain([first], lines), delimiter or _DELIMITERS.get(suffix), suffix)
+        delimiter = options.separator
+        if has_header:
+            blank, first = next(((at, s) for at, s in enumerate(lines) if s.strip()), (0, ""))
+            lines = chain("\n" * blank, [first], lines)  # errors name the line by its number
+            delimiter = delimiter or text.find_delimiter([first])
+        rows = self._split(lines, delimiter or _DELIMITERS.get(suffix), suffix)
         header = next(rows, []) if has_header else None
         return self._read(header, rows)
 
@@ -87,11 +93,11 @@ class _Reader:
         if is_plain and suffix == ".jsonl":
             rows = (parse_list(line) or [""] for line in lines if line.strip())
         elif self._options.format == "fimi":
-            rows = (row for _, row in fimi.records(lines, [], []))
+            rows = (row for _, row in fimi.records(lines, [], [], names_first=True))
         elif is_plain and "".join(self._names.items).isdigit():
             rows = (line.replace(",", " ").split() for line in lines if line[:1] not in "#%@")
         else:
-            rows = (row for _, row in text.split_records(lines, delimiter or ","))
+            rows = (row for _, row in text.split_lines(lines, delimiter or ","))
         if suffix == ".basket" and not self._options.format:
             rows = (list(map(cells.without_quantity, row)) for row in rows)
         return (list(map(self._clean, row)) for row in rows if row)
@@ -114,11 +120,25 @@ class _Reader:
             raise InputError("two columns give the same item; take the = out of their names")
         total = 0
         for total, basket in enumerate(read.get(self._layout, self._baskets)(header, rows), 1):
-            for item in holders.keys() & basket:
-                holders[item].append(total - 1)
+            for item in basket:
+                if (held := holders.get(item)) is None:
+                    self._count_unmatched(item)
+                elif not held or held[-1] != total - 1:
+                    held.append(total - 1)
+        if self._unmatched:
+            self._notes.append(
+                f"left out {plural(self._unmatched, 'cell')} that matched no public name, "
+                f"such as {listing(list(self._examples))}"
+            )
         members = tuple(np.frombuffer(held.tobytes(), np.int32) for held in holders.values())
         origin = {"layout": self._layout}
         return Dataset(tuple(items), total, members, columns, origin, tuple(self._notes))
+
+    def _count_unmatched(self, cell: str) -> None:
+        if cell not in MISSING:
+            self._unmatched += 1
+            if len(self._examples) < 3:
+                self._examples[cell] = None
 
     def _dropped(self, header: list[str] | None) -> set[int]:
         return {_place(name, header) for name in self._options.drop_columns}
@@ -148,7 +168,13 @@ class _Reader:
         if unused := [name for at, name in enumerate(header or ()) if at not in used | dropped]:
             self._notes.append(f"left out {listing(unused, 8)}: no public values or --edges")
         for row in rows:
-            yield [item_of(_cell(row, place)) for place, item_of in readers]
+            found = []
+            for place, item_of in readers:
+                if item := item_of(cell := _cell(row, place)):
+                    found.append(item)
+                else:
+                    self._count_unmatched(cell)
+            yield found
 
     def _sales(self, header: list[str] | None, rows: Iterable[Row]) -> Iterable[Iterable[str]]:
         options = self._options
@@ -160,18 +186,26 @@ class _Reader:
         named = (at for at, name in enumerate(header or ()) if sales.names_quantity(name))
         amount = None if options.keep_returns else next((a for a in named if a not in unread), None)
         known = set(self._names.items)
-        baskets: defaultdict[object, set[str]] = defaultdict(set)
+        baskets: defaultdict[object, list[str]] = defaultdict(list)
         for line, row in enumerate(rows):
             sold = None if amount is None else _number(_cell(row, amount))
             if sold is not None and sold <= 0:
                 continue
+            key = tuple(_cell(row, place) for place in keys)
+            if not MISSING.isdisjoint(key):
+                if not any(row):
+                    continue
+                raise InputError(
+                    f"row {line + 1} of the sales has no value in its --basket-column, and all "
+                    "such rows would merge into one basket; fill them in, or remove them"
+                )
             cell = row[item] if item < len(row) else ""
             if isinstance(cell, str) and (cell in known or options.whole_cells):
                 cell = [cell]
             elif isinstance(cell, str):
                 parts = parse_list(cell) or ([] if keys else list_cells.SEPARATOR.split(cell))
                 cell = list(map(self._clean, parts))
-            baskets[tuple(_cell(row, key) for key in keys) or line].update(cell)
+            baskets[key or line].extend(cell)
         return baskets.values()
 
 

@@ -79,10 +79,14 @@ def _form(content: list[str]) -> _Form | None:
     return None
 
 
-def records(lines: Iterable[str], content: list[str], notes: list[str]) -> Iterator[text.Record]:
+def records(
+    lines: Iterable[str], content: list[str], notes: list[str], *, names_first: bool = False
+) -> Iterator[text.Record]:
+    """With `names_first`, an `@ITEM=` line below a row is refused."""
     if form := _form(content):
         notes.append(form.note)
     names: dict[str, str] = {}
+    has_rows = False
     for number, line in enumerate(lines, 1):
         if _PLAIN.fullmatch(line):
             items = text.split_words(number, line)
@@ -90,6 +94,11 @@ def records(lines: Iterable[str], content: list[str], notes: list[str]) -> Itera
             items = list(filter(str.isdigit, text.split_words(number, match[1])))
         elif line.lstrip().startswith(_COMMENTS):
             if named := _NAME.fullmatch(line.strip()):
+                if names_first and has_rows:
+                    raise InputError(
+                        f"line {number} would rename an item in the rows below it; move every "
+                        "@ITEM= line above the first row, where it is part of the public header"
+                    )
                 names[named[1]] = named[2]
             continue
         else:
@@ -97,4 +106,5 @@ def records(lines: Iterable[str], content: list[str], notes: list[str]) -> Itera
                 f"line {number} holds more than numbers and spaces; mend it, "
                 "or give --delimiter space if the file is not FIMI"
             )
+        has_rows = has_rows or bool(items)
         yield number, [names.get(item, item) for item in items] if names else items

@@ -13,7 +13,7 @@ import numpy as np
 from alice_server.data import layouts
 from alice_server.data.dataset import Dataset
 from alice_server.data.grid import Column, listing
-from alice_server.data.options import ReadingOptions
+from alice_server.data.options import RawOptions, ReadingOptions
 from alice_server.data.typed import (
     INDEX_REASON,
     Part,
@@ -71,7 +71,8 @@ def read_folder(folder: Path, options: ReadingOptions, notes: list[str]) -> Data
 
 
 def _read(columns: list[Column], options: ReadingOptions, notes: list[str]) -> Dataset:
-    options = _with_index_as_key(columns, options)
+    if not isinstance(options, RawOptions):  # it guesses from all rows
+        options = _with_index_as_key(columns, options)
     item = [options.item_column] if options.item_column else []
     asked = (*options.basket_columns, *item, *options.keep_columns, *options.drop_columns)
     named = places_of(asked, [column.name for column in columns])

@@ -1,7 +1,10 @@
 """The real table for a private copy: where its public names come from, and when it is refused."""
 
 from contextlib import suppress
+from dataclasses import replace
+from itertools import product
 from pathlib import Path
+from shlex import quote
 
 from alice_server.data.dataset import Dataset
 from alice_server.data.declared import Names, read_declared, with_bins
@@ -30,8 +33,11 @@ def read_private(path: Path, items: Path | None, options: ReadingOptions) -> Dat
     if usual is not None and usual.synthetic is not None:
         raise InputError(f"{path} is a synthetic copy already; serve it as it is")
     dataset = read_declared(path, names, options)
-    if usual is not None:
-        _check_flags(dataset, usual, options)
+    if usual is not None and not _fits(dataset, usual, options):
+        raise InputError(
+            "a private copy cannot guess the layout from the rows, and the flags do not fit them; "
+            + _advice(path, names, usual, options)
+        )
     return dataset
 
 
@@ -74,22 +80,37 @@ def _found_names(usual: Dataset, options: ReadingOptions, notes: list[str]) -> N
     return Names(columns=usual.columns)
 
 
-def _check_flags(dataset: Dataset, usual: Dataset, options: ReadingOptions) -> None:
+def _fits(dataset: Dataset, usual: Dataset, options: ReadingOptions) -> bool:
     """The usual reader's guesses may refuse a copy, so that ε is not wasted. They shape none."""
     listed = set(dataset.items)
     seen = sum(len(of) for i, of in zip(usual.items, usual.members, strict=True) if i in listed)
-    layout = usual.origin.get("layout", "")
     is_stated = options.format or options.names_sales_columns or dataset.columns
-    if 2 * sum(map(len, dataset.members)) >= seen and (
-        is_stated or not seen or layout in ("baskets", "fimi")
-    ):
-        return
-    advice = f"--format {layout}"
-    if layout == "sales":
-        advice = "--basket-column and --item-column"
-    if delimiter := usual.origin.get("delimiter"):
-        advice += f", --delimiter {delimiter}"
-    raise InputError(
-        "a private copy cannot guess the layout from the rows, and the flags do not fit them; "
-        f"try {advice}, --header or --no-header, or --item-column for a column of lists"
+    return 2 * sum(map(len, dataset.members)) >= seen and bool(
+        is_stated or not seen or usual.origin.get("layout") in ("baskets", "fimi")
     )
+
+
+def _advice(path: Path, names: Names, usual: Dataset, options: ReadingOptions) -> str:
+    """The fewest flags that read the rows as the usual reader does. Each choice is tried."""
+    layout, delimiter = usual.origin.get("layout"), usual.origin.get("delimiter")
+    if layout == "sales" and not options.names_sales_columns:
+        return "name the columns of these sales with --basket-column and --item-column"
+    stated = layout if layout in ("onehot", "fimi") and layout != options.format else None
+    headers = {None: "", True: "--header", False: "--no-header"}
+    working = []
+    for header, sign in product(headers, dict.fromkeys([None, delimiter])):
+        tried = replace(
+            options,
+            format=stated or options.format,
+            delimiter=sign or options.delimiter,
+            header=options.header if header is None else header,
+        )
+        with suppress(InputError):
+            if _fits(dataset := read_declared(path, names, tried), usual, tried):
+                flags = [stated and f"--format {stated}", sign and f"--delimiter {quote(sign)}"]
+                working.append(" ".join(filter(None, [*flags, headers[header]])))
+                if dataset.rows == usual.rows:
+                    return f"run the same command with {working[-1]}"
+    if working:
+        return f"run the same command with {working[0]}"
+    return "save it as plain CSV, with one item in each cell, or give --item-column for lists"

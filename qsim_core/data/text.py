@@ -221,6 +221,18 @@ def find_delimiter(head: list[str]) -> str | None:
     return best if merit(best) else None
 
 
+def split_lines(lines: Iterable[str], delimiter: str) -> Iterator[Record]:
+    """Like `split_records`, but a record's cells follow from its own line, wherever that stands."""
+    alone = ("\n" if _DECLARED.fullmatch(line) else line for line in lines)
+    for number, cells in split_records(alone, delimiter):
+        if "\n" in "".join(cells):
+            raise InputError(
+                f"line {number} opens a quote that it does not close, so it would take in the "
+                "lines below; close the quote, or take the line breaks out of the cell"
+            )
+        yield number, cells
+
+
 def split_records(lines: Iterable[str], delimiter: str) -> Iterator[Record]:
     """Every record with its cells as written, leaving out Excel's `sep=` line."""
     start, size, delimiters = 1, 0, 0
