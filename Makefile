@@ -35,7 +35,7 @@ lint: $(VENV)/.dev
 stubs: $(VENV)/.dev
 	$(BIN)/python tools/generate_stubs.py
 
-# DATA is the folder with mushroom.dat and groceries.csv. ARGS=--help lists the other options.
+# DATA is the folder with the public tables. ARGS=--help lists the other options.
 bench: $(VENV)/.bench
 	@$(BIN)/python benchmarks/speed.py $(if $(DATA),--data "$(DATA)") $(ARGS)
 

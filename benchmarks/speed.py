@@ -7,7 +7,7 @@ from pathlib import Path
 from subprocess import TimeoutExpired
 
 import click
-from suite import own_parts, peer_parts, report
+from suite import mining_parts, own_parts, peer_parts, report
 from suite.bench import Bench, Skipped
 
 from qsim_core.errors import InputError, QppdaError
@@ -19,7 +19,10 @@ PARTS = {
     for part in (
         own_parts.counts,
         own_parts.million,
-        own_parts.groceries,
+        mining_parts.groceries,
+        mining_parts.mushroom,
+        mining_parts.retail,
+        mining_parts.tree,
         peer_parts.ddsim,
         peer_parts.qulacs,
         peer_parts.aer,
@@ -36,7 +39,7 @@ PARTS = {
 @click.option(
     "--data",
     type=click.Path(exists=True, file_okay=False, path_type=Path),
-    help="The folder with mushroom.dat and groceries.csv.",
+    help="The folder with groceries.csv, mushroom.dat, retail.dat and car.csv.",
 )
 @click.option("--only", multiple=True, type=click.Choice(list(PARTS)), help="Repeatable.")
 @click.option("--repeats", default=3, type=click.IntRange(min=1), show_default=True)

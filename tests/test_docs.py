@@ -28,6 +28,7 @@ from dataclasses import fields, is_dataclass
 from importlib import import_module
 from itertools import groupby
 from pathlib import Path
+from types import SimpleNamespace
 from unittest.mock import patch
 
 import click
@@ -66,7 +67,8 @@ class Reader:
             assert address_or_alice == DEFAULT_ADDRESS, "examples use the default address"
             assert self.alice, "start `alice serve ... &` higher up on the page"
             address_or_alice = self.alice
-        return connect(address_or_alice, **options)
+        # Wrapped, she encodes her states, so that a refreshed page shows a daemon's byte counts.
+        return connect(SimpleNamespace(open_session=address_or_alice.open_session), **options)
 
     def pycon(self, typed):
         source = "".join(line[4:] + "\n" for line in typed.splitlines())

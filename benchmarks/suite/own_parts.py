@@ -31,27 +31,6 @@ def million(bench):
             bench.record(f"{work}: {party}'s peak memory", peak, "MiB")
 
 
-def groceries(bench):
-    table, name = bench.public_table("groceries.csv"), "Mining groceries.csv"
-
-    def run():
-        found = bench.job(name, "jobs.mine", table, support="1%", confidence=0.5)
-        itemsets = {frozenset(itemset) for itemset in found["itemsets"]}
-        rules = {(frozenset(left), frozenset(left + right)) for left, right in found["rules"]}
-        # With the right numbers of each and none false, none is missing.
-        bench.check(
-            "Groceries gives exactly its 333 itemsets and 15 rules",
-            (len(itemsets), len(rules)) == (333, 15)
-            and all(100 * table.count(itemset) >= table.rows for itemset in itemsets)
-            and all(both in itemsets for _, both in rules)
-            and all(2 * table.count(both) >= table.count(left) for left, both in rules),
-        )
-        return found
-
-    (mining,) = bench.measure(Case(name, run, most_repeats=3))
-    bench.record("Groceries at 1% support and 0.5 confidence", mining.in_floors, "F")
-
-
 def growth(bench):
     table, lanes = bench.random_table(FEW_ROWS, ITEMS), bench.batch
     steps = {

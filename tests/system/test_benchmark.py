@@ -45,3 +45,11 @@ def test_samples_of_another_count_disagree(speed):
     samples = np.cos(np.pi * np.random.default_rng(0).choice(256, 2000, p=odds) / 256) ** 2
     assert speed.peer_parts.samples_agree(samples, odds)
     assert not speed.peer_parts.samples_agree(samples, outcome_probability(range(256), 8, 0.105))
+
+
+def test_the_exact_miner_behind_the_checks(speed, tmp_path):
+    (tmp_path / "small.dat").write_text("1 2 3\n1 2\n1 3\n1\n1 4\n")
+    table = importlib.import_module("suite.tables").Table.read(tmp_path / "small.dat")
+    itemsets, rules = speed.mining_parts.exact_mining(table, 0.4)
+    assert itemsets == set(map(frozenset, ["1", "2", "3", "12", "13"]))
+    assert rules == {(frozenset(item), frozenset("1" + item)) for item in "23"}
