@@ -22,6 +22,9 @@ class AnyChallenge(Protocol):
     def judge(self, step: Step, first: Registers, second: Registers) -> Flags:
         """Which lanes fail, given the two copies that he returned."""
 
+    def narrow(self, lanes: Lanes) -> None:
+        """Give up all other lanes, whose copies will not come back."""
+
 
 class Challenge:
     """For each of some lanes, a secret state of which Bob gets two copies."""
@@ -36,6 +39,9 @@ class Challenge:
 
     def prepare(self) -> Registers:
         return self.state.prepare(self._lab)
+
+    def narrow(self, lanes: Lanes) -> None:
+        self.lanes, self.state = lanes, self.state.within(lanes)
 
     def judge(self, step: Step, first: Registers, second: Registers) -> Flags:
         return (self.judge_flag if step is Step.FLAG else self.judge_oracle)(first, second)

@@ -106,6 +106,13 @@ class RowChallenge:
         self._kept.append(kept)
         return tuple(outgoing)
 
+    def narrow(self, lanes: Lanes) -> None:
+        rows = self.lanes.rank[lanes.ids]
+        self.lanes = lanes
+        self._words = self._words[0][rows], self._words[1][rows]
+        self._differences = self._differences[0][rows], self._differences[1][rows]
+        self._kept = list(self._lab.split(self._kept, lanes)[0])
+
     def judge(self, step: Step, first: Registers, second: Registers) -> Flags:
         """As in TestBob1: the kept qubits must agree, and all others be zero."""
         lab = self._lab

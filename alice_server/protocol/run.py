@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable
-from typing import ClassVar
+from collections.abc import Callable, Iterator
+from typing import ClassVar, NamedTuple
 
 from alice_server.protocol.challenge import AnyChallenge, Challenge
 from qsim_core.errors import CheatingError, InputError
@@ -18,6 +18,15 @@ from qsim_core.quantum.lanes import Lanes
 from qsim_core.quantum.table import Table
 
 TEST_NAMES = {Step.ORACLE: "TestBob1", Step.FLAG: "TestBob2"}
+_TOSSES_AT_ONCE = 256  # A narrow batch draws the coins of several rounds in one go.
+
+
+class _Tests(NamedTuple):
+    """The tests of one round, ready to be sent."""
+
+    before: Lanes  # those that come before the real round; the others come after it
+    challenge: AnyChallenge
+    copies: list[Registers]
 
 
 class AliceRun:
@@ -36,6 +45,10 @@ class AliceRun:
         self.offsets = coins.words(table.address_qubits, lab.lanes.total)[:, 0]  # each lane's y
         self.copies: list[Registers] = [(), ()]
         self.tests: Counter[Step] = Counter()
+        self._tosses = _tosses(coins, lab.lanes.total, test_probability)
+        self._next_round: int | None = None  # between two rounds, the one to come
+        self._ready: dict[int, _Tests | None] = {}  # by round, from `work_ahead`
+        self._unjudged: tuple[Step, int, _Tests, list[Registers]] | None = None
 
     def play(self) -> AlicePlay[Turn]:
         everywhere, loops = self.lab.lanes, self.shape.loops
@@ -43,6 +56,7 @@ class AliceRun:
             self.copies[copy] = yield from self.hand_over(Turn(Step.PREPARE, 0, copy), everywhere)
         for loop in range(loops):
             yield from self.tested_round(Step.ORACLE, loop)
+            self._next_round = loop + 1
             for copy in COPIES:
                 turn = Turn(Step.DIFFUSE, loop, copy, self.apply_database(copy))
                 self.copies[copy] = yield from self.hand_over(turn, everywhere)
@@ -52,10 +66,19 @@ class AliceRun:
         return Turn(Step.RESULT, loops, 1, self.apply_database(1))
 
     def work_ahead(self, is_private: Callable[[Registers], bool]) -> None:
-        """Use the time while Bob has the turn. A run is the same if this is never called."""
+        """Use the time while Bob has the turn. A run is the same if this is never called.
+
+        Between two rounds she draws no other coins, so she can prepare the next one's tests.
+        """
+        if (loop := self._next_round) is not None and loop not in self._ready:
+            self._ready[loop] = self._prepare_tests(loop)
 
     def judge_returned_tests(self) -> None:
         """Give the verdict on every test that has come back, before the run is broken off."""
+        if self._unjudged is not None:
+            (step, loop, tests, early), self._unjudged = self._unjudged, None
+            tests.challenge.narrow(tests.before)
+            self.judge(step, loop, tests.challenge, early)
 
     def apply_database(self, copy: int) -> Registers:
         """U_D(y), which both loads the data register and clears it."""
@@ -67,43 +90,49 @@ class AliceRun:
         """One real round in every lane, with a test before or after it in some.
 
         Bob sees all lanes, and then "Repeat" for the tested ones. He cannot tell in which of
-        the two a lane's test came.
+        the two a lane's test came. All tests are judged together, once the last has come back.
         """
-        lab = self.lab
-        before, after = self.toss(loop)
-        early = self.challenge(before, loop) if before else None
-        late = self.challenge(after, loop) if after else None
-        waiting: list[Registers] = [(), ()]
-        tested: list[Registers] = [(), ()]
-        for copy in COPIES:
-            outgoing = self.apply_database(copy)
-            if early:
-                waiting[copy], going = lab.split(outgoing, before)
-                outgoing = lab.join(going, early.prepare())
-            self.copies[copy] = yield from self.hand_over(
-                Turn(step, loop, copy, outgoing), lab.lanes
-            )
-            if early:
-                tested[copy], self.copies[copy] = lab.split(self.copies[copy], before)
-        if early:
-            self.judge(step, loop, early, tested)
-        if not early and not late:
+        lab, self._next_round = self.lab, None
+        tests = self._ready.pop(loop) if loop in self._ready else self._prepare_tests(loop)
+        if tests is None:
+            for copy in COPIES:
+                turn = Turn(step, loop, copy, self.apply_database(copy))
+                self.copies[copy] = yield from self.hand_over(turn, lab.lanes)
             return
+        before, challenge, prepared = tests
+        repeated: list[Registers] = [(), ()]
+        early: list[Registers] = [(), ()]
+        late: list[Registers] = [(), ()]
         for copy in COPIES:
-            outgoing = lab.join(waiting[copy], late.prepare() if late else ())
-            turn = Turn(step, loop, copy, outgoing, repeat=True)
-            real, tested[copy] = lab.split(
-                (yield from self.hand_over(turn, before | after)), before
-            )
+            real_later, real_now = lab.split(self.apply_database(copy), before)
+            test_now, test_later = lab.split(prepared[copy], before)
+            repeated[copy] = lab.join(real_later, test_later)
+            turn = Turn(step, loop, copy, lab.join(real_now, test_now))
+            returned = yield from self.hand_over(turn, lab.lanes)
+            early[copy], self.copies[copy] = lab.split(returned, before)
+        has_late = before != challenge.lanes
+        if not has_late:
+            self.judge(step, loop, challenge, early)
+        elif before:
+            self._unjudged = step, loop, tests, early
+        for copy in COPIES:
+            turn = Turn(step, loop, copy, repeated[copy], repeat=True)
+            real, late[copy] = lab.split((yield from self.hand_over(turn, challenge.lanes)), before)
             self.copies[copy] = lab.join(self.copies[copy], real)
-        if late:
-            self.judge(step, loop, late, tested)
+        if has_late:
+            self._unjudged = None
+            self.judge(step, loop, challenge, [lab.join(early[c], late[c]) for c in COPIES])
+
+    def _prepare_tests(self, loop: int) -> _Tests | None:
+        before, after = self.toss(loop)
+        if not before.count and not after.count:
+            return None
+        challenge = self.challenge(before | after, loop)
+        return _Tests(before, challenge, [challenge.prepare() for _ in COPIES])
 
     def toss(self, loop: int) -> tuple[Lanes, Lanes]:
         """The lanes to test before the real round, and those to test after it."""
-        draws = self.coins.uniform(self.lab.lanes.total)
-        before = Lanes.where(draws < self.test_probability)
-        return before, Lanes.where(draws < 2 * self.test_probability) - before
+        return next(self._tosses)
 
     def challenge(self, lanes: Lanes, loop: int) -> AnyChallenge:
         return Challenge(self.lab, ChallengeState.draw(self.shape, lanes, self.coins))
@@ -130,6 +159,16 @@ class AliceRun:
             raise CheatingError(
                 f"cheating detected: {finding} in loop {loop}, so the run is aborted"
             )
+
+
+def _tosses(coins: Coins, lanes: int, probability: float) -> Iterator[tuple[Lanes, Lanes]]:
+    """For one round after another, from a fresh number for each lane and round."""
+    rounds = max(1, _TOSSES_AT_ONCE // lanes)
+    while True:
+        draws = coins.uniform(rounds * lanes).reshape(rounds, lanes)
+        before = draws < probability
+        after = (draws < 2 * probability) ^ before
+        yield from zip(Lanes.each_where(before), Lanes.each_where(after), strict=True)
 
 
 def checked_test_probability(test_probability: float) -> None:

@@ -208,8 +208,11 @@ class _WatchedAlice(AliceRun):
     def verdict(self, step: Step, loop: int, challenge: AnyChallenge, failed: Flags) -> None:
         ids = challenge.lanes.ids
         self.met[step][ids] += self.is_free[ids]
-        is_repeat = challenge.lanes != self._before
-        self._catch(ids[failed], 2 * loop + is_repeat)
+        # Each lane stands for a run on its own, which an early test ends before its "Repeat".
+        caught = ids[failed]
+        is_early = self._before.mask[caught]
+        self._catch(caught[is_early], 2 * loop)
+        self._catch(caught[~is_early], 2 * loop + 1)
 
     def check_cleared(self, loop: int, failed: Flags) -> None:
         self.left_traces |= failed & self.is_free

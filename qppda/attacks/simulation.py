@@ -25,13 +25,13 @@ class Simulation:
         next(bob)
         turn = next(alice)
         while True:
-            registers = self.bob_lab.adopt(self.alice_lab.release(turn.registers))
+            registers = self.alice_lab.pass_to(self.bob_lab, turn.registers)
             try:
-                answer = bob.send(turn._replace(registers=registers))
+                answer = bob.send(Turn(turn.step, turn.loop, turn.copy, registers, turn.repeat))
             except StopIteration as stop:
                 result: Result = stop.value
                 return result
             try:
-                turn = alice.send(self.alice_lab.adopt(self.bob_lab.release(answer)))
+                turn = alice.send(self.bob_lab.pass_to(self.alice_lab, answer))
             except StopIteration as last:
                 turn = last.value

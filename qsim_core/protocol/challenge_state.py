@@ -2,30 +2,24 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qsim_core.protocol.variants import Shape
 from qsim_core.quantum.bits import Words
 from qsim_core.quantum.coins import Coins
-from qsim_core.quantum.lab import Lab, Registers
+from qsim_core.quantum.lab import Lab, PairState, Registers
 from qsim_core.quantum.lanes import Lanes
+
+_SECRETS = ("mu", "difference", "c", "m", "x", "b")
 
 
 @dataclass(frozen=True)
-class ChallengeState:
-    """Each array has a row for each of the lanes."""
+class ChallengeState(PairState):
+    """A pair whose every part is a secret, drawn for each lane."""
 
     shape: Shape
-    lanes: Lanes
-    mu: Words
-    difference: Words  # mu XOR nu
-    c: Words
-    m: NDArray[np.int64]
-    x: Words
-    b: Words
 
     @staticmethod
     def draw(shape: Shape, lanes: Lanes, coins: Coins) -> ChallengeState:
@@ -42,30 +36,23 @@ class ChallengeState:
             b=coins.words(1, count),
         )
 
+    def within(self, lanes: Lanes) -> ChallengeState:
+        """The states of some of the lanes."""
+        rows = self.lanes.rank[lanes.ids]
+        secrets = {name: getattr(self, name)[rows] for name in _SECRETS}
+        return replace(self, lanes=lanes, **secrets)
+
     def prepare(self, lab: Lab) -> Registers:
-        registers = control, address, data = lab.allocate(*self.shape, lanes=self.lanes)
-        lab.x(control, self.c)
-        lab.hadamard(address)
-        lab.x(data, self.mu)
-        lab.x(data, self.difference, control=address.qubit(0))
-        lab.x(address, self.b)
-        lab.z(address, self.x)
-        lab.swap(address, 0, self.m)
-        return registers
+        return lab.prepare_pair(self)
 
     def undo(self, lab: Lab, registers: Registers) -> None:
-        """U_t is not its own inverse, as the paper has it: undo its factors in reverse order."""
-        address, data = registers[1], registers[2]
-        lab.swap(address, 0, self.m)
-        lab.z(address, self.x)
-        lab.x(address, self.b)
-        lab.x(data, self.difference, control=address.qubit(0))
-        lab.x(data, self.mu)
-        lab.hadamard(address)
+        lab.undo_pair(self, registers[1], registers[2])
 
 
 def _nonzero_words(width: int, count: int, coins: Coins) -> Words:
     words = coins.words(width, count)
+    if np.count_nonzero(words[:, 0]) == count:
+        return words
     while len(zero := np.flatnonzero(~words.any(axis=1))):
         words[zero] = coins.words(width, len(zero))
     return words

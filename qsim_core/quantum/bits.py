@@ -52,7 +52,11 @@ def bit(values: Words, qubit: int) -> Words:
 
 def any_ones(values: Sequence[Words]) -> Flags:
     """For each row, whether any of the arrays has a one in it."""
-    return np.asarray(np.concatenate(values, axis=1).any(axis=1))
+    found = np.zeros(len(values[0]), np.bool_)
+    for words in values:
+        if np.count_nonzero(words):  # Far quicker than a look at each row, and mostly enough.
+            found |= words.any(axis=1)
+    return found
 
 
 def signs(values: Words) -> NDArray[np.float64]:

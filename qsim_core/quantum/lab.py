@@ -8,6 +8,7 @@ row of 64-bit words, lowest first) for each lane of the register.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
@@ -45,6 +46,44 @@ class Qubit(NamedTuple):
 
 
 Registers: TypeAlias = tuple[Register, ...]
+
+
+@dataclass(frozen=True)
+class PairState:
+    """The paper's |c> U_t(m, x, b)|0>: two data words, entangled with address qubit m.
+
+    Each array has a row for each of the lanes, and must not be changed. The gates below define
+    the state. `Lab.prepare_pair` and `Lab.undo_pair` may reach the same result in one step.
+    """
+
+    shape: tuple[int, int, int]  # the widths of the control, the address and the data
+    lanes: Lanes
+    mu: Words
+    difference: Words  # mu XOR nu
+    c: Words
+    m: NDArray[np.int64]
+    x: Words
+    b: Words
+
+    def prepare_by_gates(self, lab: Lab) -> Registers:
+        registers = control, address, data = lab.allocate(*self.shape, lanes=self.lanes)
+        lab.x(control, self.c)
+        lab.hadamard(address)
+        lab.x(data, self.mu)
+        lab.x(data, self.difference, control=address.qubit(0))
+        lab.x(address, self.b)
+        lab.z(address, self.x)
+        lab.swap(address, 0, self.m)
+        return registers
+
+    def undo_by_gates(self, lab: Lab, address: Register, data: Register) -> None:
+        """U_t is not its own inverse, as the paper has it: undo its factors in reverse order."""
+        lab.swap(address, 0, self.m)
+        lab.z(address, self.x)
+        lab.x(address, self.b)
+        lab.x(data, self.difference, control=address.qubit(0))
+        lab.x(data, self.mu)
+        lab.hadamard(address)
 
 
 class Lab(Protocol):
@@ -107,6 +146,12 @@ class Lab(Protocol):
 
     def shift(self, coin: Register, address: Register) -> None:
         """The hypercube walk's step: flip the address qubit that the coin names, if any."""
+
+    def prepare_pair(self, state: PairState) -> Registers:
+        """New control, address and data registers in that state."""
+
+    def undo_pair(self, state: PairState, address: Register, data: Register) -> None:
+        """The inverse of the gates that prepared it, but for those on the control."""
 
     def measure(self, *registers: Register) -> list[Words]:
         """Each register's value, as [lane, word]. The registers are kept."""

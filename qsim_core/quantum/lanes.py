@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
 from qsim_core.quantum.bits import Flags, Indices
+from qsim_core.quantum.cached import cached
 
 
 class Lanes:
@@ -34,26 +35,34 @@ class Lanes:
         packed = np.packbits(flags, bitorder="little").tobytes()
         return Lanes.of(int.from_bytes(packed, "little"), len(flags))
 
+    @staticmethod
+    def each_where(flags: Flags) -> list[Lanes]:
+        """`where` for each row."""
+        packed = np.packbits(flags, axis=1, bitorder="little")
+        data, size, total = packed.tobytes(), packed.shape[1], flags.shape[1]
+        rows = [data[start : start + size] for start in range(0, len(data), size)]
+        return [Lanes.of(int.from_bytes(row, "little"), total) for row in rows]
+
     def select(self, flags: Flags) -> Lanes:
         """The members whose flag is set, given one flag for each member."""
         chosen = np.zeros(self.total, np.bool_)
         chosen[self.ids] = flags
         return Lanes.where(chosen)
 
-    @cached_property
+    @cached
     def packed(self) -> bytes:
         return self.bits.to_bytes((self.total + 7) >> 3, "little")
 
-    @cached_property
+    @cached
     def mask(self) -> Flags:
         octets = np.frombuffer(self.packed, np.uint8)
         return np.unpackbits(octets, count=self.total, bitorder="little").view(np.bool_)
 
-    @cached_property
+    @cached
     def ids(self) -> Indices:
         return self.mask.nonzero()[0]
 
-    @cached_property
+    @cached
     def rank(self) -> Indices:
         """For each lane of the batch, its position among the members; 0 for the others."""
         rank = np.zeros(self.total, np.intp)

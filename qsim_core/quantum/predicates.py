@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,10 +11,12 @@ from numpy.typing import NDArray
 from qsim_core.errors import RegisterError
 from qsim_core.quantum import bits
 from qsim_core.quantum.bits import Flags, Indices, Words
+from qsim_core.quantum.cached import cached
 from qsim_core.quantum.evaluation import FlatFormulas
 from qsim_core.quantum.formula import Formula
 
 MAX_OPTIONS = 3
+_FEW_WORDS = 8  # Of wider values, only the words that a pattern cares about are read.
 
 # Class c holds the values that match option j exactly if bit j of c is set. Bit c of a truth
 # byte says whether a function is true on class c. The last entry serves pick -1.
@@ -64,17 +65,29 @@ class Patterns:
             raise RegisterError("a conjunction asks for a qubit to be both 0 and 1")
         return Patterns(ones | zeros, ones, np.zeros(len(ones), np.int64), options)
 
-    @cached_property
+    @cached
     def is_exact(self) -> bool:
         return not self.slack.any()
 
-    @cached_property
+    @cached
     def _flat(self) -> FlatFormulas:
         return FlatFormulas(self.formulas)
 
+    @cached
+    def _cared_words(self) -> tuple[Indices, Words, Words]:
+        """For each pattern, the places of the words that matter, and `care` and `want` there."""
+        most = int(np.count_nonzero(self.care, axis=1).max())
+        places = np.argsort(self.care == 0, axis=1, kind="stable")[:, :most].copy()
+        care, want = (np.take_along_axis(side, places, axis=1) for side in (self.care, self.want))
+        return places, care, want
+
     def match(self, values: Words, which: Indices) -> Flags:
         """Whether each value matches the pattern numbered beside it."""
-        misses = (values ^ self.want.take(which, axis=0)) & self.care.take(which, axis=0)
+        read, care, want = values, self.care, self.want
+        if care.shape[1] > _FEW_WORDS:
+            places, care, want = self._cared_words
+            read = values[np.arange(len(values))[:, None], places.take(which, axis=0)]
+        misses = (read ^ want.take(which, axis=0)) & care.take(which, axis=0)
         matches: Flags = (
             np.bitwise_or.reduce(misses, axis=1) == 0
             if self.is_exact
@@ -113,7 +126,7 @@ class Predicate:
         picks = np.zeros(lanes, np.int8) if only is None else only.astype(np.int8) - np.int8(1)
         return Predicate(patterns, picks, np.zeros(lanes, np.bool_))
 
-    @cached_property
+    @cached
     def truth(self) -> NDArray[np.uint8]:
         """Each lane's truth byte."""
         inversion = -self.negated.view(np.uint8)  # 0xFF where negated

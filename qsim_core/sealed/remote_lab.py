@@ -16,7 +16,7 @@ from qsim_core.proto.v1.channel_pb2 import Operation
 from qsim_core.proto.v1.session_pb2 import AliceMessage
 from qsim_core.quantum import bits
 from qsim_core.quantum.bits import Amplitudes, Flags, Words
-from qsim_core.quantum.lab import Qubit, Register, Registers, Value
+from qsim_core.quantum.lab import PairState, Qubit, Register, Registers, Value
 from qsim_core.quantum.lanes import Lanes
 from qsim_core.quantum.predicates import Patterns, Predicate
 from qsim_core.quantum.table import Table
@@ -138,6 +138,12 @@ class RemoteLab:
 
     def shift(self, coin: Register, address: Register) -> None:
         self._gate(Operation.KIND_SHIFT, [coin, address])
+
+    def prepare_pair(self, state: PairState) -> Registers:
+        return state.prepare_by_gates(self)
+
+    def undo_pair(self, state: PairState, address: Register, data: Register) -> None:
+        state.undo_by_gates(self, address, data)
 
     def measure(self, *registers: Register) -> list[Words]:
         self._gate(Operation.KIND_MEASURE, registers)

@@ -34,6 +34,10 @@ and calls the form of each factor concerned. A form that cannot express the resu
 `UnstructuredError` before the state changes. `Factor.apply` then converts the factor, to the rows
 form if that fits and otherwise to the sparse form, and tries again.
 
+Alice's tests are most of a wide batch's work, so `parts.pairs` writes down the two terms of a test
+state without going through its gates. It undoes them in one step too, once it has seen that only
+their amplitudes have changed. After anything else, the gates are applied one by one.
+
 One state through a loop
 ------------------------
 

@@ -31,10 +31,7 @@ class Holdings:
         require(lanes and lanes.total == self.lanes.total, "a register needs lanes of this batch")
         # A lone register is an ancilla: it joins whichever states it first meets, lane by lane.
         slots = [BLANK] if len(widths) == 1 else self._world.create(lanes, widths)
-        return self.adopt(
-            Contents(width, lanes, ((slot, lanes),))
-            for width, slot in zip(widths, slots, strict=True)
-        )
+        return self._hold_slots(slots, widths, lanes)
 
     def release(self, registers: Sequence[Register]) -> list[Contents]:
         """Give registers up, for a channel to carry."""
@@ -50,29 +47,57 @@ class Holdings:
             registers.append(register)
         return tuple(registers)
 
+    def pass_to(self, other: Holdings, registers: Sequence[Register]) -> Registers:
+        """`release` here and `adopt` there, for two parties that share a world."""
+        self._require_held(registers)
+        arrived = []
+        for register in registers:
+            arrived.append(handle := Register(register.width, register.lanes))
+            other._held[handle] = self._held.pop(register)
+        return tuple(arrived)
+
     def split(self, registers: Sequence[Register], lanes: Lanes) -> tuple[Registers, Registers]:
         require(lanes.total == self.lanes.total, "those lanes belong to another batch")
         span = common_lanes(registers)
+        if not span.bits & lanes.bits:
+            return (), self.pass_to(self, registers)
+        if span <= lanes:
+            return self.pass_to(self, registers), ()
         self._require_held(registers)
-        whole = [(register.width, self._held.pop(register)) for register in registers]
-        sides = []
-        for part in (span & lanes, span - lanes):
-            side = []
-            for width, pieces in whole if part.bits else ():
-                side.append(Register(width, part))
-                self._held[side[-1]] = _restrict(pieces, part)
-            sides.append(tuple(side))
-        return sides[0], sides[1]
+        held, inner, outer = self._held, span & lanes, span - lanes
+        inside, outside = [], []
+        for register in registers:
+            pieces = held.pop(register)
+            inside.append(one := Register(register.width, inner))
+            outside.append(other := Register(register.width, outer))
+            if len(pieces) == 1:
+                slot = pieces[0][0]
+                held[one], held[other] = ((slot, inner),), ((slot, outer),)
+            else:
+                held[one], held[other] = _restrict(pieces, inner), _restrict(pieces, outer)
+        return tuple(inside), tuple(outside)
 
     def join(self, first: Sequence[Register], second: Sequence[Register]) -> Registers:
         if not first or not second:
-            return self.adopt(self.release([*first, *second]))
+            return self.pass_to(self, first or second)
         lanes = joined_lanes(first, second)
         self._require_held([*first, *second])
-        held, joined = self._held, tuple([Register(one.width, lanes) for one in first])
-        for register, one, other in zip(joined, first, second, strict=True):
-            held[register] = coalesce(held.pop(one) + held.pop(other))
-        return joined
+        held, joined = self._held, []
+        for one, other in zip(first, second, strict=True):
+            joined.append(register := Register(one.width, lanes))
+            pieces = held.pop(one) + held.pop(other)
+            if len(pieces) > 2:
+                pieces = coalesce(pieces)
+            elif pieces[0][0] == pieces[1][0]:
+                pieces = ((pieces[0][0], lanes),)
+            held[register] = pieces
+        return tuple(joined)
+
+    def _hold_slots(self, slots: Sequence[int], widths: Sequence[int], lanes: Lanes) -> Registers:
+        registers = tuple([Register(width, lanes) for width in widths])
+        for register, slot in zip(registers, slots, strict=True):
+            self._held[register] = ((slot, lanes),)
+        return registers
 
     def _require_held(self, registers: Sequence[Register]) -> None:
         for register in registers:
@@ -83,8 +108,6 @@ class Holdings:
 
     def _locate(self, registers: Sequence[Register]) -> list[tuple[Factor, list[int], Lanes]]:
         """Divide the lanes so that, in each part, the registers are slots of one factor."""
-        if whole := self._locate_whole(registers):
-            return whole
         self._require_held(registers)
         common_lanes(registers)
         parts = align([self._held[register] for register in registers])
@@ -109,10 +132,12 @@ class Holdings:
             if factor is None or own is not lanes or slot not in factor.live or slot in slots:
                 return []
             slots.append(slot)
-        return [(factor, slots, lanes)] if factor and lanes else []
+        return [(factor, slots, lanes)] if factor and lanes is not None else []
 
     def _visit(self, registers: Sequence[Register]) -> Iterable[tuple[Factor, list[int], Lanes]]:
         """Like `_locate`, for an operation that may grow each part to the limit of one factor."""
+        if whole := self._locate_whole(registers):
+            return whole
         parts = self._locate(registers)
         return parts if len(parts) < 3 else self._within_limit(parts)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,11 +14,14 @@ from qsim_core.quantum.lanes import Lanes
 Site: TypeAlias = tuple[int, int]  # a slot, and a qubit in it
 
 
-class Scope(NamedTuple):
+class Scope:
     """Where an operation acts. Its arguments have one row, or one for each lane of `order`."""
 
-    lanes: Lanes
-    order: Lanes
+    __slots__ = ("lanes", "order")
+
+    def __init__(self, lanes: Lanes, order: Lanes) -> None:
+        self.lanes = lanes
+        self.order = order
 
     def spread(self, rows: Words, lane: Indices, inside: Flags | None) -> Words:
         """The argument's row for each entry of `lane`; zero where that is not `inside`."""

@@ -9,15 +9,17 @@ import numpy as np
 from qsim_core.quantum import bits
 from qsim_core.quantum.bits import Amplitudes, Flags, Words
 from qsim_core.quantum.coins import Coins
-from qsim_core.quantum.lab import Qubit, Register, Value
+from qsim_core.quantum.lab import PairState, Qubit, Register, Registers, Value
 from qsim_core.quantum.predicates import Predicate
 from qsim_core.quantum.table import Table
 from qsim_core.sim import arguments
 from qsim_core.sim.arguments import as_mask, require
 from qsim_core.sim.forms.classes import ClassForm
 from qsim_core.sim.forms.form import Form
+from qsim_core.sim.forms.sparse import SparseForm
 from qsim_core.sim.forms.walk import WalkForm
 from qsim_core.sim.holdings import Holdings
+from qsim_core.sim.parts.pairs import Pairs
 from qsim_core.sim.scope import Dice, Scope, Site
 from qsim_core.sim.world import BLANK, World
 
@@ -28,10 +30,12 @@ class Simulator(Holdings):
     def __init__(self, world: World, coins: Coins) -> None:
         super().__init__(world)
         self._coins = world.coins = coins
+        self._pairs: Pairs | None = None  # the latest, as a test prepares and undoes two copies
 
     def discard(self, *registers: Register) -> None:
         world = self._world
-        pieces = [p for part in self.release(registers) for p in part.pieces if p[0] != BLANK]
+        self._require_held(registers)
+        pieces = [p for register in registers for p in self._held.pop(register) if p[0] != BLANK]
         for slot, lanes in pieces:
             factor = world.home[slot]
             factor.live = {**factor.live, slot: factor.live[slot] - lanes}
@@ -154,6 +158,21 @@ class Simulator(Holdings):
             factor.form = WalkForm.of_uniform_address(factor.form, *slots) or factor.form
         self._apply([coin, address], lambda form, scope, slots: form.shift(scope, *slots))
 
+    def prepare_pair(self, state: PairState) -> Registers:
+        lanes = state.lanes
+        require(lanes and lanes.total == self.lanes.total, "a register needs lanes of this batch")
+        slots = self._world.create(lanes, state.shape, self._pairs_of(state))
+        return self._hold_slots(slots, state.shape, lanes)
+
+    def undo_pair(self, state: PairState, address: Register, data: Register) -> None:
+        fits = address.lanes == state.lanes and (address.width, data.width) == state.shape[1:]
+        for factor, slots, _ in self._locate_whole([address, data]) if fits else ():
+            form = factor.form.snapshot()
+            if isinstance(form, SparseForm) and self._pairs_of(state).undo(form, *slots):
+                factor.form, factor.changed = form, True
+                return
+        state.undo_by_gates(self, address, data)
+
     def measure(self, *registers: Register) -> list[Words]:
         self._require_held(registers)
         return [
@@ -177,6 +196,11 @@ class Simulator(Holdings):
         )
         return answers[:, 0].astype(np.bool_)
 
+    def _pairs_of(self, state: PairState) -> Pairs:
+        if self._pairs is None or self._pairs.state is not state:
+            self._pairs = Pairs(state)
+        return self._pairs
+
     def _apply(
         self, registers: Sequence[Register], operation: Callable[[Form, Scope, list[int]], None]
     ) -> None:
@@ -193,17 +217,16 @@ class Simulator(Holdings):
             self._apply(registers, lambda form, scope, slots: operation(form, scope, slots, None))
             return
         arguments.require_qubit(control)
-        self._apply(
-            [*registers, control.register],
-            lambda form, scope, s: operation(form, scope, s[:-1], (s[-1], control.position)),
-        )
+        for factor, slots, lanes in self._visit([*registers, control.register]):
+            site = slots.pop(), control.position
+            factor.apply(operation, Scope(lanes, registers[0].lanes), slots, site)
 
     def _observe(
         self,
         registers: Sequence[Register],
         measurement: Callable[[Form, Scope, list[int], Dice], Words],
     ) -> Words:
-        located = self._locate(registers)
+        located = self._locate_whole(registers) or self._locate(registers)
         order = registers[0].lanes
         dice = Dice(self._coins, order)
         outcomes = [

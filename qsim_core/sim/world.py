@@ -12,6 +12,7 @@ from qsim_core.sim.forms.form import Form, UnstructuredError
 from qsim_core.sim.forms.rows import RowsForm
 from qsim_core.sim.forms.sparse import SparseForm
 from qsim_core.sim.limits import MAX_BATCH_BYTES, check_size
+from qsim_core.sim.parts.pairs import Pairs
 
 BLANK = 0  # the slot of qubits that are zero and have not been used yet
 _SMALL_BYTES = 1 << 20  # a factor under this is not worth adding up the batch for
@@ -78,14 +79,18 @@ class World:
         if sum([array.nbytes for array in factor.form.arrays()]) > _SMALL_BYTES:
             check_size(self.size(), MAX_BATCH_BYTES)
 
-    def create(self, lanes: Lanes, widths: Sequence[int]) -> list[int]:
-        """A new factor in the state zero; returns its slots."""
-        slots = {self._new_number(): width for width in widths}
-        form = SparseForm.zero(lanes, slots)
-        factor = Factor(self._new_number(), form, dict.fromkeys(slots, lanes))
+    def create(self, lanes: Lanes, widths: Sequence[int], pairs: Pairs | None = None) -> list[int]:
+        """A new factor in the state zero, or in that of `pairs`; returns its slots."""
+        sized = {self._new_number(): width for width in widths}
+        form = (
+            SparseForm(lanes, sized, *pairs.terms(*sized))
+            if pairs
+            else SparseForm.zero(lanes, sized)
+        )
+        factor = Factor(self._new_number(), form, dict.fromkeys(sized, lanes))
         self.enter(factor)
         self.check_growth(factor)
-        return list(slots)
+        return list(sized)
 
     def adjoin(self, factor: Factor, lanes: Lanes, width: int) -> int:
         slot = self._new_number()

@@ -120,7 +120,7 @@ def left_loaded(registers, alice, copy):
 
 
 NO_REFLECTION = BobRun, "diffuse", lambda _, turn: turn.registers
-NO_PHASES = Simulator, "z", lambda *_: None
+NO_PHASES = ChallengeState, "prepare", lambda s, lab: lab.prepare_pair(replace(s, x=0 * s.x))
 NO_ROWS = AliceRun, "apply_database", lambda alice, copy: alice.copies[copy]
 NO_ABORT = AliceRun, "abort_if", lambda *_: None
 NO_TESTS = spoiled(AliceRun, "toss", lambda lanes, *_: (lanes[0] - lanes[0],) * 2)
