@@ -5,7 +5,8 @@ It spells out what changes in every loop, and wraps the protobuf of everything e
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import islice
 
 import numpy as np
 
@@ -15,11 +16,12 @@ from qsim_core.sim.forms.form import Form
 from qsim_core.sim.forms.sparse import SparseForm
 from qsim_core.sim.parts.pending import MAX_STEPS
 from qsim_core.sim.world import Contents, Factor, World
-from qsim_core.wire.arrays import check, read_array, read_some_lanes, write_lanes
+from qsim_core.wire.arrays import check, malformed, read_array, read_some_lanes
 from qsim_core.wire.classes import read_flips, read_parity, same_layout
-from qsim_core.wire.lists import Lists, join_lists
+from qsim_core.wire.lists import WRONG_LENGTH, join_lists, split_lists
 from qsim_core.wire.messages import parse
-from qsim_core.wire.mirror import MAX_FACTORS, MAX_PIECES, MAX_REGISTERS, MAX_SLOTS, Mirror
+from qsim_core.wire.mirror import MAX_FACTORS, Mirror
+from qsim_core.wire.registers import MAX_PIECES, MAX_SLOTS, Held
 from qsim_core.wire.sparse import (
     TermChanges,
     changed_terms,
@@ -38,23 +40,21 @@ _MAX_EDITS = 2 * MAX_STEPS + 3
 class FlatMirror(Mirror):
     """A mirror that also speaks the flat encoding."""
 
-    def __init__(self, world: World, table: SharedTable) -> None:
-        super().__init__(world, table)
+    def __init__(self, world: World, table: SharedTable, held: Held) -> None:
+        super().__init__(world, table, held)
         # The latest new sparse factor each way: the second copy of a test repeats the first.
         self._last_sent: SparseForm | None = None
         self._last_read: SparseForm | None = None
 
     def pack_flat(self, registers: Sequence[Contents]) -> bytes:
         """Describe released registers, which must span the same lanes."""
-        parts, dropped, factors = self._outgoing(registers)
+        handed, dropped, factors = self._outgoing(registers)
         numbers = [len(dropped), *dropped, len(factors)]
         blobs: list[bytes] = []
         for factor in factors:
             form, old = factor.form, self._shared.get(factor.number)
             numbers.append(factor.number)
-            if isinstance(form, SparseForm):
-                self._write_terms(factor, form, old, numbers, blobs)
-            elif (
+            if (
                 isinstance(form, ClassForm)
                 and isinstance(old, ClassForm)
                 and factor.live is self._shared_live[factor.number]
@@ -62,36 +62,42 @@ class FlatMirror(Mirror):
             ):
                 _write_edits(form, old, numbers, blobs)
                 self._remember(factor)
+            elif isinstance(form, SparseForm):
+                self._write_terms(factor, form, old, numbers, blobs)
             else:
                 message = state_pb2.HandOver()
                 self._write_factor(factor, message)
                 numbers.append(PROTOBUF)
                 blobs.append(message.SerializeToString())
-        numbers += [len(registers), *[register.width for register in registers], len(parts)]
-        for slots, lanes in parts:
+        numbers += [len(registers), *handed.widths, len(handed.parts)]
+        for slots, lanes in handed.parts:
             numbers += slots
-            blobs.append(write_lanes(lanes))
+            blobs.append(lanes)
         return join_lists(numbers, blobs)
 
-    def unpack_flat(self, data: bytes) -> list[Contents]:
+    def unpack_flat(self, data: bytes) -> Sequence[Contents]:
         """Check and apply what arrived. After an error the world must not be used again."""
-        lists = Lists(data)
-        for number in lists.counted(MAX_FACTORS):
-            self._drop(number)
-        seen: set[int] = set()
-        for _ in range(lists.count(MAX_FACTORS)):
-            number, way = lists.numbers(2)
-            old = self._last_version(number, seen)
-            if way == EDITS:
-                self._read_edits(number, old, lists)
-            elif way == PROTOBUF:
-                self._read_protobuf(number, old, lists.blob())
-            else:
-                check(way in (TERMS, REPEAT), "it describes a state in an unknown way")
-                self._read_terms(number, old, way, lists)
-        widths = lists.counted(MAX_REGISTERS)
-        parts = [(lists.numbers(len(widths)), lists.blob()) for _ in range(lists.count(MAX_PIECES))]
-        lists.finish()
+        all_numbers, all_blobs = split_lists(data)
+        numbers, blobs = iter(all_numbers), iter(all_blobs)
+        try:
+            for number in islice(numbers, next(numbers)):
+                self._drop(number)
+            seen: set[int] = set()
+            for _ in _counted(numbers, MAX_FACTORS):
+                number, way = next(numbers), next(numbers)
+                old = self._last_version(number, seen)
+                if way == EDITS:
+                    self._read_edits(number, old, numbers, blobs)
+                elif way == PROTOBUF:
+                    self._read_protobuf(number, old, next(blobs))
+                else:
+                    self._read_terms(number, old, way, numbers, blobs)
+            widths, parts = tuple(islice(numbers, next(numbers))), []
+            for _ in _counted(numbers, MAX_PIECES):
+                parts.append((tuple(islice(numbers, len(widths))), next(blobs)))
+        except StopIteration:
+            raise malformed(WRONG_LENGTH) from None
+        check(next(numbers, None) is None and next(blobs, None) is None, WRONG_LENGTH)
         return self._arrivals(widths, parts)
 
     def _write_terms(
@@ -120,32 +126,45 @@ class FlatMirror(Mirror):
         if old is None:
             self._last_sent = form.snapshot()
 
-    def _read_terms(self, number: int, old: Form | None, way: int, lists: Lists) -> None:
-        batch, slots = self._world.lanes, []
-        for _ in range(lists.count(MAX_SLOTS)):
-            slot, width = lists.numbers(2)
-            slots.append((slot, width, read_some_lanes(lists.blob(), batch)))
+    def _read_terms(
+        self,
+        number: int,
+        old: Form | None,
+        way: int,
+        numbers: Iterator[int],
+        blobs: Iterator[bytes],
+    ) -> None:
+        check(way in (TERMS, REPEAT), "it describes a state in an unknown way")
+        batch = self._world.lanes
+        slots = [
+            (next(numbers), next(numbers), read_some_lanes(next(blobs), batch))
+            for _ in _counted(numbers, MAX_SLOTS)
+        ]
         widths, live = self._read_slots(number, slots, old)
         if way == REPEAT:
-            check(self._last_read is not None, "it repeats a state that was not sent")
-            assert self._last_read is not None
+            if self._last_read is None:
+                raise malformed("it repeats a state that was not sent")
             form = renumbered(self._last_read, widths)
         else:
-            lane, amplitudes = lists.blob(), lists.blob()
-            columns = [(slot, lists.blob(), lists.blob()) for slot in lists.counted(len(widths))]
+            lane, amplitudes = next(blobs), next(blobs)
+            columns = [
+                (next(numbers), next(blobs), next(blobs)) for _ in _counted(numbers, len(widths))
+            ]
             before = old if isinstance(old, SparseForm) else None
             form = changed_terms(TermChanges(lane, amplitudes, columns), before, widths, batch)
         self._world.check_growth(self._install(number, form, live))
         if old is None:
             self._last_read = form.snapshot()
 
-    def _read_edits(self, number: int, old: Form | None, lists: Lists) -> None:
+    def _read_edits(
+        self, number: int, old: Form | None, numbers: Iterator[int], blobs: Iterator[bytes]
+    ) -> None:
         """No edit can change a norm, or make the amplitudes larger."""
-        check(isinstance(old, ClassForm), "it edits a state that is not in the class form")
-        assert isinstance(old, ClassForm)
-        form, edits = old.snapshot(), lists.counted(_MAX_EDITS)
-        for edit in edits:
-            data = lists.blob()
+        if not isinstance(old, ClassForm):
+            raise malformed("it edits a state that is not in the class form")
+        form = old.snapshot()
+        for _ in _counted(numbers, _MAX_EDITS):
+            edit, data = next(numbers), next(blobs)
             if edit == LOADED:
                 form.loaded = read_some_lanes(data, form.lanes)
             elif edit == FLIPS:
@@ -156,7 +175,7 @@ class FlatMirror(Mirror):
                 check(edit == PARITY, "it edits a state in an unknown way")
                 read_parity(data, form)
         factor = self._install(number, form, self._shared_live[number])
-        if PARITY in edits:
+        if form.parity is not old.parity:
             self._world.check_growth(factor)
 
     def _read_protobuf(self, number: int, old: Form | None, data: bytes) -> None:
@@ -168,6 +187,13 @@ class FlatMirror(Mirror):
         if message.HasField("table"):
             self._table.accept(message.table)
         self._read_factor(message.factors[0], old)
+
+
+def _counted(numbers: Iterator[int], most: int) -> range:
+    """The next number says how many of something follow."""
+    if (count := next(numbers)) > most:
+        raise malformed("it has too many parts")
+    return range(count)
 
 
 def _differ_by_edits(form: ClassForm, old: ClassForm) -> bool:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
-from typing import NamedTuple, TypeAlias
+from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 
@@ -16,71 +16,61 @@ from qsim_core.sim.forms.form import Form
 from qsim_core.sim.forms.rows import RowsForm
 from qsim_core.sim.forms.sparse import SparseForm
 from qsim_core.sim.forms.walk import WalkForm
-from qsim_core.sim.limits import check_size
-from qsim_core.sim.parts.terms import term_bytes
-from qsim_core.sim.world import BLANK, Contents, Factor, Piece, World, align, coalesce
-from qsim_core.wire.arrays import check, malformed, read_lanes, write_lanes
+from qsim_core.sim.world import BLANK, Contents, Factor, World
+from qsim_core.wire.arrays import check, read_lanes, write_lanes
 from qsim_core.wire.classes import read_classes, write_classes
+from qsim_core.wire.registers import (
+    MAX_PIECES,
+    MAX_SLOTS,
+    NOT_HELD,
+    Handed,
+    Held,
+    Part,
+    RegisterLists,
+    check_not_held,
+    check_still_there,
+)
 from qsim_core.wire.rows import read_rows, write_rows
 from qsim_core.wire.sparse import read_sparse, write_sparse
 from qsim_core.wire.tables import SharedTable
 from qsim_core.wire.walk import read_walk, write_walk
 
 MAX_FACTORS = 64
-MAX_SLOTS = 64  # in one factor
-MAX_REGISTERS = 32  # in one hand-over
-MAX_PIECES = 256  # in one hand-over
-
 
 Slot: TypeAlias = tuple[int, int, Lanes]  # its number, its width, and where it is live
-Part: TypeAlias = tuple[Sequence[int], Lanes]  # in these lanes, the registers are these slots
-
-_NOT_HELD = "it takes or destroys a register that its sender does not hold"
-
-
-class Outgoing(NamedTuple):
-    """What a hand-over has to describe, in any encoding."""
-
-    parts: Sequence[Part]
-    dropped: list[int]
-    factors: list[Factor]
-
-
-class _Checked(NamedTuple):
-    """Registers that passed every check, and the slots of their factors at the time."""
-
-    registers: list[Contents]
-    live: dict[int, dict[int, Lanes]]
 
 
 class Mirror:
     """A factor is shared from the first time that a register in it is handed over. From then on
     each hand-over carries only the parts of it that changed.
 
+    `held` is a view of the registers at this end, which no message may take or destroy.
     `pack` and `unpack` speak protobuf. `flat.FlatMirror` adds an encoding on the same checks.
     """
 
-    def __init__(self, world: World, table: SharedTable) -> None:
+    def __init__(self, world: World, table: SharedTable, held: Held | None = None) -> None:
         self._world = world
+        self._held = {} if held is None else held
         self._table = table
         self._shared: dict[int, Form] = {}  # as the peer has them
         self._shared_live: dict[int, dict[int, Lanes]] = {}
         self._reserved: set[int] = set()  # shared factors that only this end may touch
-        self._checked: dict[Hashable, _Checked] = {}
+        self._registers = RegisterLists(world)
+        self._has_lost_slots = False  # in the message being read
 
     def pack(self, registers: Sequence[Contents], message: state_pb2.HandOver) -> None:
         """Describe released registers, which must span the same lanes."""
         message.SetInParent()
-        parts, dropped, factors = self._outgoing(registers)
-        widths = [register.width for register in registers]
-        for slots, lanes in parts:
-            message.pieces.add(lanes=write_lanes(lanes), slots=slots, widths=widths)
-            widths = []
+        handed, dropped, factors = self._outgoing(registers)
+        widths = handed.widths
+        for slots, lanes in handed.parts:
+            message.pieces.add(lanes=lanes, slots=slots, widths=widths)
+            widths = ()
         message.dropped.extend(dropped)
         for factor in factors:
             self._write_factor(factor, message)
 
-    def unpack(self, message: state_pb2.HandOver) -> list[Contents]:
+    def unpack(self, message: state_pb2.HandOver) -> Sequence[Contents]:
         """Check and apply what arrived. After an error the world must not be used again."""
         if message.HasField("table"):
             self._table.accept(message.table)
@@ -92,37 +82,16 @@ class Mirror:
             self._read_factor(factor, self._last_version(factor.number, seen))
         check(len(message.pieces) <= MAX_PIECES, "its registers are in too many pieces")
         pieces = message.pieces[:]
-        widths = pieces[0].widths[:] if pieces else []
+        widths = tuple(pieces[0].widths) if pieces else ()
         return self._arrivals(widths, [(tuple(p.slots), p.lanes) for p in pieces])
 
-    def check_kept(
-        self, kept: Mapping[Register, Sequence[Piece]], arrivals: Sequence[Contents]
-    ) -> None:
-        """The registers that stayed at this end must still exist, and not arrive as well."""
-        home = self._world.home
-        arrived: dict[int, int] = {}
-        for contents in arrivals:
-            for slot, lanes in contents.pieces:
-                arrived[slot] = arrived.get(slot, 0) | lanes.bits
-        for register, pieces in kept.items():
-            for slot, lanes in pieces:
-                if slot != BLANK and not (
-                    slot in home
-                    and home[slot].form.widths[slot] == register.width
-                    and lanes.bits & home[slot].live[slot].bits == lanes.bits
-                    and not (slot in arrived and lanes.bits & arrived[slot])
-                ):
-                    raise malformed(_NOT_HELD)
-
-    def reserve(
-        self, kept: Mapping[Register, Sequence[Piece]], registers: Sequence[Register]
-    ) -> bool:
-        """Keep the peer out of the registers' factors, if all that is live in them is `kept`.
+    def reserve(self, registers: Sequence[Register]) -> bool:
+        """Keep the peer out of the registers' factors, if all that is live in them is held here.
 
         He may then not describe, drop or hand over any of them, and hears of no change to one,
         until he is given a share in it again.
         """
-        home = self._world.home
+        home, kept = self._world.home, self._held
         factors = {home[slot] for r in registers for slot, _ in kept[r] if slot != BLANK}
         held: dict[int, int] = {}
         for pieces in kept.values():
@@ -135,27 +104,25 @@ class Mirror:
         self._reserved.update([f.number for f in factors if f.number in self._shared])
         return True
 
-    def _outgoing(self, registers: Sequence[Contents]) -> Outgoing:
-        """The caller must `_remember` each factor once he has described it."""
-        world, reserved = self._world, self._reserved
-        parts = align([register.pieces for register in registers]) if registers else []
-        given = [world.home[s].number for slots, _ in parts for s in slots if s != BLANK]
-        dropped = [number for number in self._shared if number not in world.factors]
-        for number in dropped:
-            live = self._shared_live.pop(number)
-            del self._shared[number]
-            if number in reserved:
-                reserved.remove(number)
-            else:  # If it was absorbed into another, the peer's registers are now in that one.
-                given += [world.home[slot].number for slot in live if slot in world.home]
-        reserved.difference_update(given)
-        factors = []
-        for number in self._shared | dict.fromkeys(given):
+    def _outgoing(self, registers: Sequence[Contents]) -> tuple[Handed, list[int], list[Factor]]:
+        """The registers, the factors to drop, and those to describe and then `_remember`."""
+        world, shared, reserved = self._world, self._shared_live, self._reserved
+        handed = self._registers.write(registers)
+        given, dropped, factors = handed.live, [], []
+        if not shared.keys() <= world.factors.keys():
+            dropped = [number for number in shared if number not in world.factors]
+            # If one was absorbed into another, the peer's registers are now in that one.
+            slots = [slot for n in dropped if n not in reserved for slot in shared[n]]
+            given = given | {f.number: f.live for f in map(world.home.get, slots) if f}
+            for number in dropped:
+                del self._shared[number], shared[number]
+        if reserved:
+            reserved.difference_update(given, dropped)
+        for number in shared | given:
             factor = world.factors[number]
-            is_stale = factor.changed or factor.live is not self._shared_live.get(number)
-            if is_stale and number not in reserved:
+            if (factor.changed or factor.live is not shared.get(number)) and number not in reserved:
                 factors.append(factor)
-        return Outgoing(parts, dropped, factors)
+        return handed, dropped, factors
 
     def _changed_slots(self, factor: Factor, old: Form | None) -> list[Slot]:
         """All of them, or none if the peer has them as they are."""
@@ -189,14 +156,15 @@ class Mirror:
 
     def _drop(self, number: int) -> None:
         check(number in self._shared, "it drops an unknown state")
-        check(number not in self._reserved, _NOT_HELD)
+        check(number not in self._reserved, NOT_HELD)
         del self._shared[number], self._shared_live[number]
         self._world.remove(self._world.factors[number])
+        self._has_lost_slots = True
 
     def _last_version(self, number: int, seen: set[int]) -> Form | None:
         """Of a factor that the peer is about to describe; None if it is new."""
         check(number not in seen, "it describes a state twice")
-        check(number not in self._reserved, _NOT_HELD)
+        check(number not in self._reserved, NOT_HELD)
         seen.add(number)
         old = self._shared.get(number)
         if old is None:
@@ -252,6 +220,7 @@ class Mirror:
         if factor is None or live is not factor.live or form.lanes is not factor.form.lanes:
             if factor is not None:
                 world.remove(factor)
+                self._has_lost_slots = True
             for slot, lanes in live.items():
                 check(slot not in world.home and lanes <= form.lanes, "a slot is out of place")
             factor = Factor(number, form, live)
@@ -260,62 +229,18 @@ class Mirror:
         self._remember(factor)
         return factor
 
-    def _arrivals(
-        self, widths: Sequence[int], parts: Sequence[tuple[tuple[int, ...], bytes]]
-    ) -> list[Contents]:
-        """The same few registers come again and again, so their checks are remembered."""
+    def _arrivals(self, widths: tuple[int, ...], parts: list[Part]) -> Sequence[Contents]:
+        """The last checks of a message, once its factors are in place."""
         # Blank registers make this end create factors, which a peer might never drop.
         check(len(self._shared) <= MAX_FACTORS, "it has too many parts")
-        if len(parts) != 1:
-            return self._read_registers(widths, parts).registers if parts else []
-        key = (*widths, parts[0])
-        if known := self._checked.get(key):
-            for number, live in known.live.items():
-                if self._shared_live.get(number) is not live or number in self._reserved:
-                    break
-            else:
-                return known.registers
-        if len(self._checked) == MAX_REGISTERS:
-            self._checked.clear()
-        known = self._checked[key] = self._read_registers(widths, parts)
-        return known.registers
-
-    def _read_registers(
-        self, widths: Sequence[int], parts: Sequence[tuple[tuple[int, ...], bytes]]
-    ) -> _Checked:
-        world = self._world
-        check(0 < len(widths) <= MAX_REGISTERS, "it has no registers, or too many")
-        pieces: list[list[Piece]] = [[] for _ in widths]
-        covered, live = 0, {}
-        for slots, packed in parts:
-            lanes = read_lanes(packed, world.lanes)
-            check(len(slots) == len(widths) and not covered & lanes.bits, "its registers overlap")
-            covered |= lanes.bits
-            for own, slot, width in zip(pieces, slots, widths, strict=True):
-                own.append((slot, lanes))
-                if slot == BLANK:
-                    check(0 < width <= MAX_WIDTH, "a register is out of range")
-                    check_size(lanes.count * term_bytes({slot: width}))
-                    continue
-                factor = world.home.get(slot)
-                check(
-                    factor is not None
-                    and factor.number in self._shared
-                    and len(factor.live) <= MAX_SLOTS
-                    and factor.form.widths[slot] == width
-                    and lanes.bits & factor.live[slot].bits == lanes.bits
-                    and slots.count(slot) == 1,
-                    "a register does not match its state",
-                )
-                assert factor is not None
-                live[factor.number] = factor.live
-        check(self._reserved.isdisjoint(live), _NOT_HELD)
-        span = Lanes.of(covered, world.lanes.total)
-        registers = [
-            Contents(width, span, coalesce(own) if len(own) > 1 else (own[0],))
-            for width, own in zip(widths, pieces, strict=True)
-        ]
-        return _Checked(registers, live)
+        handed = self._registers.read(widths, parts, self._shared)
+        check_not_held(handed, self._held)
+        if self._reserved:
+            check(self._reserved.isdisjoint(handed.live), NOT_HELD)
+        if self._has_lost_slots:
+            check_still_there(self._world, self._held)
+            self._has_lost_slots = False
+        return handed.registers
 
     def _remember(self, factor: Factor) -> None:
         self._shared[factor.number] = factor.form.snapshot()

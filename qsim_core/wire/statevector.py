@@ -7,7 +7,7 @@ from qsim_core.quantum.coins import Coins
 from qsim_core.quantum.lab import Registers
 from qsim_core.sim.forms.classes import ClassForm
 from qsim_core.sim.simulator import Simulator
-from qsim_core.sim.world import Contents, World
+from qsim_core.sim.world import World
 from qsim_core.wire.flat import FlatMirror
 from qsim_core.wire.tables import SharedTable
 
@@ -23,21 +23,21 @@ class StatevectorEnd:
     ) -> None:
         self._world = World(lanes, parity=0 if is_alice else 1)
         self._is_alice = is_alice
-        self._mirror = FlatMirror(self._world, table)
         self.lab = Simulator(self._world, coins)
+        self._mirror = FlatMirror(self._world, table, self.lab.held)
         self.is_flat = is_flat
 
     def send(self, registers: Registers, message: state_pb2.HandOver) -> None:
         self._mirror.pack(self.lab.release(registers), message)
 
     def receive(self, message: state_pb2.HandOver) -> Registers:
-        return self._adopt(self._mirror.unpack(message))
+        return self.lab.adopt(self._mirror.unpack(message))
 
     def send_flat(self, registers: Registers) -> bytes:
         return self._mirror.pack_flat(self.lab.release(registers))
 
     def receive_flat(self, data: bytes) -> Registers:
-        return self._adopt(self._mirror.unpack_flat(data))
+        return self.lab.adopt(self._mirror.unpack_flat(data))
 
     def work_ahead(self) -> None:
         """Do arithmetic that was put off, while the other party has the turn."""
@@ -52,8 +52,4 @@ class StatevectorEnd:
 
         If so, a message that touches their factors is refused until the other has a share in them.
         """
-        return self._mirror.reserve(self.lab.held, registers)
-
-    def _adopt(self, arrivals: list[Contents]) -> Registers:
-        self._mirror.check_kept(self.lab.held, arrivals)
-        return self.lab.adopt(arrivals)
+        return self._mirror.reserve(registers)

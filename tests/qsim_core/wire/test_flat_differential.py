@@ -16,7 +16,9 @@ class FlatTwin(WiredTwin):
 
     def __init__(self, seed):
         super().__init__(seed)
-        self.parties = [p._replace(mirror=FlatMirror(p.world, p.table)) for p in self.parties]
+        self.parties = [
+            p._replace(mirror=FlatMirror(p.world, p.table, p.lab.held)) for p in self.parties
+        ]
 
     def hand_over(self, names):
         sender, receiver = self.parties
@@ -26,9 +28,8 @@ class FlatTwin(WiredTwin):
                 factor.form.pending.worked_out()
         for register in sender.lab.held:
             if self.rng.random() < 0.3:
-                sender.mirror.reserve(sender.lab.held, [register])
+                sender.mirror.reserve([register])
         arrived = receiver.mirror.unpack_flat(data)
-        receiver.mirror.check_kept(receiver.lab.held, arrived)
         self.held.update(zip(names, receiver.lab.adopt(arrived), strict=True))
         self.labs.update(dict.fromkeys(names, receiver.lab))
         self.parties.reverse()
