@@ -3,7 +3,8 @@
     python tools/fuzz_decoder.py --seeded 1000          random damage; prints the outcomes as JSON
     python tools/fuzz_decoder.py -max_total_time=180    guided by coverage; needs atheris
 
-A case is a string of bytes that chooses the session, the victim and the damage.
+Each session is recorded in the flat encoding and in that of version 1. A case is a string of bytes
+that chooses the session, the victim and the damage.
 """
 
 from __future__ import annotations
@@ -19,18 +20,22 @@ import traceback
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import nullcontext
 from functools import cache
 from types import FunctionType
 from typing import Any, NamedTuple, TypeVar
 from unittest import mock
 
 import numpy as np
+from google.protobuf.message import DecodeError
 
 import bob_client
 from alice_server import Alice, Dataset
 from qsim_core.errors import CheatingError, InputError, ProtocolError, RefusedError
 from qsim_core.proto.v1 import session_pb2 as wire
+from qsim_core.proto.v1.state_pb2 import HandOver
 from qsim_core.transport.link import ANONYMOUS, Responder
+from qsim_core.wire.lists import join_lists, split_lists
 
 MEMORY_CAP = 3 << 30
 Option = TypeVar("Option")
@@ -47,6 +52,7 @@ class Script(NamedTuple):
 
     dataset: Dataset
     job: Callable[[bob_client.Connection], object]
+    is_flat: bool = True
 
 
 SCRIPTS = {
@@ -55,6 +61,7 @@ SCRIPTS = {
     "walk": Script(_SMALL, lambda bob: bob.search(["a"], method="walk", doubt=0.3)),
     "sparse": Script(_WIDE, lambda bob: bob.count(["a"], precision=2, runs=2, noise=0)),
 }
+SCRIPTS |= {f"{name}, version 1": s._replace(is_flat=False) for name, s in SCRIPTS.items()}
 
 
 class Choices:
@@ -97,7 +104,11 @@ def new_alice(name: str) -> Alice:
 
 
 def run_bob(name: str, answer: Callable[[bytes], bytes]) -> None:
-    with bob_client.connect(StandIn(answer), seed=2, retries=0) as bob:
+    as_old_bob = mock.patch("bob_client.network.session.FEATURE_FLAT", "unknown")
+    with (
+        nullcontext() if SCRIPTS[name].is_flat else as_old_bob,
+        bob_client.connect(StandIn(answer), seed=2, retries=0) as bob,
+    ):
         SCRIPTS[name].job(bob)
 
 
@@ -208,6 +219,53 @@ def damage_field(message: Any, donor: Any, choices: Choices) -> None:
         setattr(part, field.name, changed(value, choices))
 
 
+def flat_part(message: Any) -> Any:
+    """The turn or move that holds a flat hand-over, if there is one."""
+    return next((part for part in parts(message) if getattr(part, "flat", None)), None)
+
+
+def wrapped(blob: bytes) -> HandOver | None:
+    """The protobuf in a blob of a flat hand-over, if that is what it holds."""
+    try:
+        message = HandOver.FromString(blob)
+    except DecodeError:
+        return None
+    return message if message.factors else None
+
+
+def damage_flat(data: bytes, donor: bytes, choices: Choices) -> bytes:
+    """Keeps the outer layer whole, so that the damage reaches the checks behind it."""
+    ours, theirs = split_lists(data), split_lists(donor)
+    lists: list[list[Any]] = [list(ours[0]), list(ours[1])]
+    which = choices.below(2) if ours[1] else 0
+    entries, spares = lists[which], theirs[which] or ours[which]
+    at, how = choices.below(len(entries)), choices.below(8)
+    inner = wrapped(entries[at]) if which else None
+    if how == 0:
+        entries.insert(at, choices.pick(spares))
+    elif how == 1:
+        entries[at] = choices.pick(spares)
+    elif how == 2 and len(entries) > 1:
+        del entries[at]
+    elif inner is not None and how > 3:
+        damage_field(inner, next(filter(None, map(wrapped, theirs[1])), inner), choices)
+        entries[at] = inner.SerializeToString(deterministic=True)
+    else:
+        entries[at] = changed(entries[at], choices)
+    return join_lists(*lists)
+
+
+def damage(message: Any, donor: Any, choices: Choices) -> None:
+    times, flat = choices.pick([1, 1, 2, 3]), flat_part(message)
+    if flat is not None and choices.below(8):
+        spare = (flat_part(donor) or flat).flat
+        for _ in range(times):
+            flat.flat = damage_flat(flat.flat, spare, choices)
+    else:
+        for _ in range(times):
+            damage_field(message, donor, choices)
+
+
 def run_case(case: bytes) -> str:
     """The victim and the outcome. Any exception is a finding."""
     choices = Choices(case)
@@ -222,8 +280,7 @@ def run_case(case: bytes) -> str:
         messages[at] = changed(messages[at], choices)
     else:
         message = kind.FromString(messages[at])
-        for _ in range(choices.pick([1, 1, 2, 3])):
-            damage_field(message, kind.FromString(messages[other]), choices)
+        damage(message, kind.FromString(messages[other]), choices)
         messages[at] = message.SerializeToString(deterministic=True)
     if side:
         return f"Bob: {against_bob(name, messages)}"

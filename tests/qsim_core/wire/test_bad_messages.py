@@ -4,7 +4,7 @@ import json
 import os
 import subprocess
 import sys
-from itertools import repeat
+from itertools import islice, repeat
 
 import grpc
 import pytest
@@ -14,6 +14,8 @@ from qsim_core.errors import ProtocolError
 from qsim_core.proto.v1 import session_pb2 as wire
 from qsim_core.proto.v1.transport_pb2 import Frame
 from qsim_core.transport.settings import ALICE_SERVICE, FRAME_BYTES, METHOD
+from qsim_core.wire import flat
+from qsim_core.wire.lists import split_lists
 from qsim_core.wire.messages import parse
 from tools import fuzz_decoder as fuzz
 
@@ -58,6 +60,29 @@ def test_the_recordings_hold_every_part_of_the_encoding():
         *("ClassState.partition", "ClassState.partition_of", "Site.link", "Column.frame"),
         *("Table.masks", "Table.lengths", "Table.entries"),
     }
+
+
+def test_the_recordings_hold_every_part_of_the_flat_encoding():
+    ways, edits = set(), set()
+    for name in fuzz.SCRIPTS:
+        for kind, messages in zip(
+            (wire.BobMessage, wire.AliceMessage), fuzz.record(name), strict=True
+        ):
+            for part in filter(None, [fuzz.flat_part(kind.FromString(m)) for m in messages]):
+                assert fuzz.SCRIPTS[name].is_flat
+                numbers = iter(split_lists(part.flat)[0])
+                list(islice(numbers, next(numbers)))  # the dropped factors
+                for _ in range(next(numbers)):
+                    _, way = islice(numbers, 2)
+                    ways.add(way)
+                    if way == flat.EDITS:
+                        edits.update(islice(numbers, next(numbers)))
+                    elif way != flat.PROTOBUF:
+                        list(islice(numbers, 2 * next(numbers)))  # the slots
+                    if way == flat.TERMS:
+                        list(islice(numbers, next(numbers)))  # the columns
+    assert ways == {flat.EDITS, flat.TERMS, flat.REPEAT, flat.PROTOBUF}
+    assert edits == {flat.LOADED, flat.FLIPS, flat.REFLECT, flat.PARITY}
 
 
 @pytest.mark.parametrize(("field", "entry"), [("factors", {}), ("pieces", {}), ("dropped", 999)])

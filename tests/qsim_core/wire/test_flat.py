@@ -1,0 +1,236 @@
+"""The flat encoding: what it saves, and hand-overs that are each built to fail one check."""
+
+import numpy as np
+import pytest
+
+from qsim_core.errors import ProtocolError
+from qsim_core.proto.v1.state_pb2 import HandOver
+from qsim_core.quantum.coins import Coins
+from qsim_core.quantum.predicates import Predicate
+from qsim_core.quantum.table import Table
+from qsim_core.sim.parts.pending import MAX_STEPS, Reflection
+from qsim_core.wire.flat import EDITS, FLIPS, LOADED, PARITY, PROTOBUF, REFLECT, REPEAT, TERMS
+from qsim_core.wire.lists import join_lists, split_lists
+from qsim_core.wire.statevector import StatevectorEnd
+from qsim_core.wire.tables import SharedTable
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+LANES = 64
+RUN = 9  # the number of Bob's first factor of three slots: 3, 5 and 7
+
+
+class Run:
+    """One copy of a count in a table of eight rows. Between loops, Alice holds it."""
+
+    def __init__(self, lanes=LANES):
+        self.table = Table.from_members(3, [np.array([3])])
+        self.offsets = np.zeros(lanes, np.uint64)
+        one = np.ones((1, 1), np.uint64)
+        self.query = Predicate.matching(care=one, want=one, lanes=lanes)
+        self.alice = StatevectorEnd(lanes, SharedTable(self.table), Coins(1), is_alice=True)
+        self.bob = StatevectorEnd(lanes, SharedTable(), Coins(2), is_alice=False)
+        registers = self.bob.lab.allocate(1, 3, 1)
+        for register in registers[:2]:
+            self.bob.lab.hadamard(register)
+        self.registers = self.alice.receive_flat(self.bob.send_flat(registers))
+        self.sizes = []  # of Bob's message after each reflection
+
+    def to_bob(self):
+        self.alice.lab.lookup(self.table, *self.registers[1:], self.offsets)
+        return self.bob.receive_flat(self.alice.send_flat(self.registers))
+
+    def loop(self):
+        control, _, data = registers = self.to_bob()
+        self.bob.lab.flip_phase(self.query, data, control=control.qubit(0))
+        self.registers = self.alice.receive_flat(self.bob.send_flat(registers))
+        control, address, _ = registers = self.to_bob()
+        self.bob.lab.reflect(address, control.qubit(0))
+        message = self.bob.send_flat(registers)
+        self.sizes.append(len(message))
+        self.registers = self.alice.receive_flat(message)
+
+
+def form_at(end):
+    return end._world.factors[RUN].form
+
+
+@pytest.fixture
+def run():
+    run = Run()
+    run.loop()
+    return run
+
+
+def edits(*pairs, factor=RUN):
+    kinds, blobs = zip(*pairs, strict=True)
+    return join_lists([0, 1, factor, EDITS, len(kinds), *kinds, 0, 0], blobs)
+
+
+def terms(lane, amplitudes, values=(), frame=(), width=1):
+    blobs = [np.uint32(lane), np.float64(amplitudes), np.uint64(values), np.uint64(frame)]
+    numbers = [0, 1, 11, TERMS, 1, 13, width, 1, 13, 0, 0]
+    return join_lists(numbers, [b"\x01", *[array.tobytes() for array in blobs]])
+
+
+def wrapping(*factors):
+    blob = HandOver(factors=factors).SerializeToString()
+    return join_lists([0, 1, RUN, PROTOBUF, 0, 0], [blob])
+
+
+@pytest.mark.parametrize("works_ahead", [False, True])
+def test_bob_applies_each_step_once_and_alice_none(works_ahead, monkeypatch):
+    applied, apply = [], Reflection.applied_to
+    monkeypatch.setattr(Reflection, "applied_to", lambda *a: applied.append(1) or apply(*a))
+    run, loops = Run(), MAX_STEPS + 3
+    for _ in range(loops):
+        run.loop()
+        if works_ahead:
+            run.alice.work_ahead()
+            run.bob.work_ahead()
+    assert len(applied) == (loops if works_ahead else MAX_STEPS + 1)
+    on = form_at(run.bob).on
+    assert len(applied) == loops
+    angle = (2 * loops + 1) * np.arcsin(8**-0.5)  # Grover's rotation, with the sign of G
+    expected = (-1) ** loops * np.array([[np.cos(angle)], [np.sin(angle)]]) / np.sqrt(2)
+    assert np.abs(on[0] - expected).max() < 1e-12
+    assert np.array_equal(form_at(run.alice).on, on)
+    assert [loop for loop, size in enumerate(run.sizes) if size > on.nbytes] == [MAX_STEPS]
+
+
+def test_the_example_in_the_manual():
+    run = Run(lanes=1)
+    run.loop()
+    run.alice.lab.lookup(run.table, *run.registers[1:], run.offsets)
+    numbers, blobs = split_lists(run.alice.send_flat(run.registers))
+    assert (numbers, blobs) == ((0, 1, 9, 0, 1, 0, 3, 1, 3, 1, 1, 3, 5, 7), [b"\x01", b""])
+
+
+def test_only_an_equal_state_travels_as_a_repeat(run):
+    sizes = []
+    for value in (5, 5, 6):
+        registers = run.alice.lab.allocate(640, 1)
+        run.alice.lab.x(registers[0], value)
+        message = run.alice.send_flat(registers)
+        sizes.append(len(message))
+        (reading,) = run.bob.lab.measure(run.bob.receive_flat(message)[0])
+        assert (reading[:, 0] == value).all()
+    assert sizes[1] < 80 * LANES // 10 < 80 * LANES < min(sizes[0], sizes[2])
+
+
+@pytest.mark.parametrize(
+    ("message", "cause"),
+    [
+        (b"", "cut short"),
+        (join_lists([0, 0, 0, 0], [])[:-1], "cut short"),
+        (join_lists([0, 0, 0, 0], []) + b"\0", "left over"),
+        (join_lists([0, 0, 0], []), "cut short"),
+        (join_lists([0, 0, 0, 0, 0], []), "left over"),
+        (join_lists([0, 0, 0, 0], [b""]), "left over"),
+        (join_lists([0] * 70_000, []), "too many fields"),
+        (join_lists([0, 65], []), "too many parts"),
+        (join_lists([0, 0, 1, 1, 257], []), "too many parts"),
+        (join_lists([0, 0, 33, *[1] * 33, 1, *[0] * 33], [b""]), "too many"),
+        (join_lists([0, 0, 2, 1, 1, 1, 0], [b""]), "overlap"),
+        (join_lists([0, 0, 1, 1, 1, 3], [b""]), "does not hold"),
+        (join_lists([0, 0, 3, 1, 3, 1, 1, 3, 5, 7], [b""]), "does not hold"),
+        (join_lists([1, RUN, 0, 0, 0], []), "does not hold"),
+        (join_lists([1, 11, 0, 0, 0], []), "unknown state"),
+        (join_lists([0, 1, RUN, 4], []), "unknown way"),
+        (join_lists([0, 2, RUN, EDITS, 0, RUN, EDITS, 0, 0, 0], []), "state twice"),
+        (join_lists([0, 1, 11, REPEAT, 1, 13, 2, 0, 0], [b"\x01"]), "other widths"),
+        (edits((4, b"")), "unknown way"),
+        (edits((LOADED, b""), factor=11), "not in the class form"),
+        (edits((LOADED, bytes(8) + b"\x01")), "outside the batch"),
+        (edits((FLIPS, bytes(LANES + 1))), "wrong size"),
+        (edits((REFLECT, b"\x01")), "wrong size"),
+        (edits((PARITY, np.full(LANES, 2, np.uint64).tobytes())), "wider than"),
+        (edits(*[(REFLECT, b"")] * MAX_STEPS), "too many pending steps"),
+        (edits(*[(LOADED, b"")] * 3 * MAX_STEPS), "too many parts"),
+        (terms([0], [np.nan]), "norm"),
+        (terms([0], [1e200]), "norm"),
+        (terms([0, 0], [1, 1], [0, 1]), "norm"),
+        (terms([0, 0], [0.6, 0.8], [1, 1]), "term twice"),
+        (terms([0, 0, 0, 1], [0.6, 0.8, 0, 1], [0, 1, 0, 1]), "term twice"),
+        (terms([0, 0], [0.6, 0.8], [0, 1], [0, 1]), "different bases"),
+        (terms([0], [1], [2]), "wider than"),
+        (terms([LANES], [1]), "outside the batch"),
+        (wrapping(), "another state"),
+        (wrapping({"number": 11}), "another state"),
+        (wrapping({"number": RUN, "classes": {}}), "amplitudes are missing"),
+        (join_lists([0, 1, RUN, PROTOBUF, 0, 0], [b"\xff"]), "not part of this protocol"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_malformed_hand_over(run, message, cause):
+    with pytest.raises(ProtocolError, match=cause):
+        run.alice.receive_flat(message)
+
+
+def test_a_repeat_needs_a_first():
+    end = StatevectorEnd(1, SharedTable(), Coins(1), is_alice=True)
+    with pytest.raises(ProtocolError, match="not sent"):
+        end.receive_flat(join_lists([0, 1, 11, REPEAT, 1, 13, 1, 0, 0], [b"\x01"]))
+
+
+def test_any_steps_keep_the_norm(run):
+    rng = np.random.default_rng(0)
+    steps = [(kind, rng.bytes(size)) for kind, size in [(FLIPS, LANES), (REFLECT, 8)] * 100]
+    run.alice.receive_flat(edits(*steps))
+    form = form_at(run.alice)
+    assert np.abs((form.on**2 + form.off**2).sum(axis=(0, 1)) - 1).max() < 1e-12
+
+
+def test_a_remembered_list_of_registers_ends_with_its_state(run):
+    returned = run.bob.send_flat(run.to_bob())
+    run.alice.lab.discard(*run.alice.receive_flat(returned))
+    run.alice.send_flat(())
+    with pytest.raises(ProtocolError, match="does not match"):
+        run.alice.receive_flat(returned)
+
+
+def test_registers_are_private_only_if_the_peer_has_no_share_in_their_state(run):
+    assert run.alice.is_private(run.registers[:1])
+    some = run.alice.lab.lanes.select(np.arange(LANES) == 5)
+    going, staying = run.alice.lab.split(run.registers[:1], some)
+    arrived = run.bob.receive_flat(run.alice.send_flat(going))
+    assert not run.alice.is_private(staying)
+    assert not run.alice.is_private(run.registers[1:])
+    assert not run.bob.is_private(arrived)
+    assert run.alice.is_private(run.alice.lab.allocate(1) + run.alice.lab.allocate(1, 1))
+    run.alice.receive_flat(run.bob.send_flat(arrived))
+    assert run.alice.is_private(staying)
+
+
+@pytest.mark.parametrize("has_judged", [False, True])
+@pytest.mark.parametrize(
+    "message",
+    [
+        edits((REFLECT, b"")),
+        join_lists([1, RUN, 0, 0, 0], []),
+        join_lists([0, 0, 3, 1, 3, 1, 1, 3, 5, 7], [b""]),
+        HandOver(dropped=[RUN]),
+        HandOver(factors=[{"number": RUN, "classes": {}}]),
+    ],
+    ids=["edit", "drop", "hand over", "drop in version 1", "describe in version 1"],
+)
+def test_the_peer_cannot_touch_a_private_state(run, message, has_judged):
+    alice = run.alice
+    alice.send_flat(())
+    assert alice.is_private(run.registers)
+    if has_judged:
+        alice.lab.discard(*run.registers)
+    with pytest.raises(ProtocolError, match=r"does not hold|does not match"):
+        (alice.receive_flat if isinstance(message, bytes) else alice.receive)(message)
+
+
+def test_changes_to_a_private_state_travel_only_with_its_registers(run):
+    alice, bob = run.alice, run.bob
+    assert alice.is_private(run.registers)
+    alice.lab.lookup(run.table, *run.registers[1:], run.offsets)
+    assert alice.send_flat(()) == join_lists([0, 0, 0, 0], [])
+    registers = bob.receive_flat(alice.send_flat(run.registers))
+    assert form_at(bob).loaded.is_everything
+    bob.lab.flip_phase(run.query, registers[2], control=registers[0].qubit(0))
+    alice.receive_flat(bob.send_flat(registers))
+    assert form_at(alice).flips.any()
