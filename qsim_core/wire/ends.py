@@ -10,7 +10,6 @@ from qsim_core.quantum.lab import Registers
 from qsim_core.sim.simulator import Simulator
 from qsim_core.sim.world import Contents, World
 from qsim_core.wire.statevector import StatevectorEnd
-from qsim_core.wire.tables import SharedTable
 
 Message: TypeAlias = session_pb2.Turn | session_pb2.Move
 
@@ -35,17 +34,14 @@ class End(Protocol):
 class EncodedEnd(StatevectorEnd):
     """The states travel in the messages: flat if both parties can, else as in version 1."""
 
-    def __init__(
-        self, lanes: int, table: SharedTable, coins: Coins, *, is_alice: bool, is_flat: bool
-    ) -> None:
-        super().__init__(lanes, table, coins, is_alice=is_alice)
-        self._uses_flat = False
-
     def write(self, registers: Registers, message: Message) -> None:
-        self.send(registers, message.hand_over)
+        if self.is_flat:
+            message.flat = self.send_flat(registers)
+        else:
+            self.send(registers, message.hand_over)
 
     def read(self, message: Message) -> Registers:
-        return self.receive(message.hand_over)
+        return self.receive_flat(message.flat) if self.is_flat else self.receive(message.hand_over)
 
 
 class SharedWorld:
