@@ -64,6 +64,9 @@ class Challenge:
         # it, so the verdict has the same odds in this order, and the joint state stays small.
         first, second = (self._set_aside_first_qubit(copy) for copy in (first, second))
         readings = lab.measure(*first[1:3], *second[1:3])
+        # These are now zero in both copies, or else the lane fails whatever the swap test says.
+        lab.discard(*first[1:3], *second[1:3])
+        first, second = ((copy[0], *copy[3:]) for copy in (first, second))
         differ = lab.swap_test(first, second)
         lab.discard(*first, *second)
         return differ | any_ones(readings)

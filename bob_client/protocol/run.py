@@ -107,8 +107,9 @@ class BobRun(ABC, Generic[Result]):
     ) -> BobPlay[Turn]:
         self.loop = loop
         self.loops_begun += 1
+        handed = self.shape.handed
         for copy in COPIES:
-            turn = yield act(self._expect(turn, step, loop, copy, self.shape.handed))
+            turn = yield act(self._expect(turn, step, loop, copy, handed))
         if turn.repeat and turn.registers:
             lanes = turn.registers[0].lanes
             self.repeats.append((loop, lanes))
@@ -116,7 +117,7 @@ class BobRun(ABC, Generic[Result]):
                 self.on_repeat(loop, lanes)
             for copy in COPIES:
                 _expect_position(turn, step, loop, copy, repeat=True)
-                expect_registers(turn.registers, self.shape.handed, lanes)
+                expect_registers(turn.registers, handed, lanes)
                 turn = yield act(turn)
         return turn
 

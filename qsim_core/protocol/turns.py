@@ -51,8 +51,8 @@ BobPlay: TypeAlias = Generator[Registers, Turn, Result]
 
 def expect_registers(registers: Registers, widths: Sequence[int], lanes: Lanes) -> Registers:
     if len(registers) == len(widths):
-        for register, width in zip(registers, widths, strict=True):
-            if register.width != width or register.lanes.bits != lanes.bits:
+        for place, register in enumerate(registers):  # A strict zip would take twice as long.
+            if register.width != widths[place] or register.lanes.bits != lanes.bits:
                 break
         else:
             return registers

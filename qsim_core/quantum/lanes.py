@@ -82,10 +82,10 @@ class Lanes:
         return Lanes.of(self.bits | other.bits, self.total)
 
     def __sub__(self, other: Lanes) -> Lanes:
-        return Lanes.of(self.bits & ~other.bits, self.total)
+        return Lanes.of(self.bits ^ (self.bits & other.bits), self.total)
 
     def __le__(self, other: Lanes) -> bool:
-        return not self.bits & ~other.bits
+        return self is other or self.bits & other.bits == self.bits
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Lanes) and self.bits == other.bits and self.total == other.total

@@ -74,24 +74,25 @@ class Patterns:
         return FlatFormulas(self.formulas)
 
     @cached
-    def _cared_words(self) -> tuple[Indices, Words, Words]:
-        """For each pattern, the places of the words that matter, and `care` and `want` there."""
+    def _by_word(self) -> tuple[Indices | None, Words, Words]:
+        """As [word, pattern]: which words are read (None: all), and `care` and `want` there."""
+        if self.care.shape[1] <= _FEW_WORDS:
+            return None, self.care.T.copy(), self.want.T.copy()
         most = int(np.count_nonzero(self.care, axis=1).max())
-        places = np.argsort(self.care == 0, axis=1, kind="stable")[:, :most].copy()
+        places = np.argsort(self.care == 0, axis=1, kind="stable")[:, :most]
         care, want = (np.take_along_axis(side, places, axis=1) for side in (self.care, self.want))
-        return places, care, want
+        return places.T.copy(), care.T.copy(), want.T.copy()
 
     def match(self, values: Words, which: Indices) -> Flags:
         """Whether each value matches the pattern numbered beside it."""
-        read, care, want = values, self.care, self.want
-        if care.shape[1] > _FEW_WORDS:
-            places, care, want = self._cared_words
-            read = values[np.arange(len(values))[:, None], places.take(which, axis=0)]
-        misses = (read ^ want.take(which, axis=0)) & care.take(which, axis=0)
+        places, care, want = self._by_word
+        read = values.T if places is None else values[np.arange(len(values)), places.take(which, 1)]
+        misses = np.bitwise_xor(read, want.take(which, axis=1), order="C")
+        misses &= care.take(which, axis=1)
         matches: Flags = (
-            np.bitwise_or.reduce(misses, axis=1) == 0
+            np.bitwise_or.reduce(misses, axis=0) == 0
             if self.is_exact
-            else np.bitwise_count(misses).sum(axis=1, dtype=np.int64) <= self.slack[which]
+            else np.bitwise_count(misses).sum(axis=0, dtype=np.int64) <= self.slack[which]
         )
         return matches & self._flat.hold(values, which) if self.formulas else matches
 

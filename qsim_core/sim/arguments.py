@@ -59,14 +59,17 @@ def require_narrow(register: Register) -> None:
 
 
 def require_qubit(qubit: Qubit) -> None:
-    require(0 <= qubit.position < qubit.register.width, "the register has no such qubit")
+    if not 0 <= qubit.position < qubit.register.width:
+        raise RegisterError("the register has no such qubit")
 
 
 def require_readable(predicate: Predicate, registers: Sequence[Register]) -> None:
-    words = sum(bits.word_count(register.width) for register in registers)
-    require(
+    words, patterns = 0, predicate.patterns
+    for register in registers:
+        words += bits.word_count(register.width)
+    if not (
         registers
-        and predicate.patterns.care.shape[1] == words
-        and predicate.patterns.options.shape[1] == len(predicate.picks) == registers[0].lanes.total,
-        "the predicate was made for other registers or another number of lanes",
-    )
+        and patterns.care.shape[1] == words
+        and len(predicate.picks) == registers[0].lanes.total
+    ):
+        raise RegisterError("the predicate was made for other registers or another number of lanes")

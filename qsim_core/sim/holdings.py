@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from operator import attrgetter
 
 from qsim_core.errors import RegisterError
 from qsim_core.quantum.lab import Register, Registers
@@ -11,6 +12,7 @@ from qsim_core.sim.arguments import require
 from qsim_core.sim.world import BLANK, Contents, Factor, Piece, World, align, coalesce
 
 NOT_HELD = "this party does not hold that register: it was sent, traded or discarded"
+_WIDTH = attrgetter("width")
 
 
 class Holdings:
@@ -50,10 +52,10 @@ class Holdings:
     def pass_to(self, other: Holdings, registers: Sequence[Register]) -> Registers:
         """`release` here and `adopt` there, for two parties that share a world."""
         self._require_held(registers)
-        arrived = []
+        take, theirs, arrived = self._held.pop, other._held, []
         for register in registers:
             arrived.append(handle := Register(register.width, register.lanes))
-            other._held[handle] = self._held.pop(register)
+            theirs[handle] = take(register)
         return tuple(arrived)
 
     def split(self, registers: Sequence[Register], lanes: Lanes) -> tuple[Registers, Registers]:
@@ -73,6 +75,8 @@ class Holdings:
             if len(pieces) == 1:
                 slot = pieces[0][0]
                 held[one], held[other] = ((slot, inner),), ((slot, outer),)
+            elif len(pieces) == 2 and pieces[1][1] is inner:  # as `join` has left it
+                held[other], held[one] = pieces[:1], pieces[1:]
             else:
                 held[one], held[other] = _restrict(pieces, inner), _restrict(pieces, outer)
         return tuple(inside), tuple(outside)
@@ -100,10 +104,10 @@ class Holdings:
         return registers
 
     def _require_held(self, registers: Sequence[Register]) -> None:
-        for register in registers:
-            if register not in self._held:
-                raise RegisterError(NOT_HELD)
-        if len(registers) > 1 and len(set(registers)) < len(registers):
+        distinct = {*registers}
+        if not self._held.keys() >= distinct:
+            raise RegisterError(NOT_HELD)
+        if len(distinct) < len(registers):
             raise RegisterError("an operation names one register twice")
 
     def _locate(self, registers: Sequence[Register]) -> list[tuple[Factor, list[int], Lanes]]:
@@ -176,7 +180,7 @@ def common_lanes(registers: Sequence[Register]) -> Lanes:
 def joined_lanes(first: Sequence[Register], second: Sequence[Register]) -> Lanes:
     one, other = common_lanes(first), common_lanes(second)
     require(not one.bits & other.bits, "registers to be joined must share no lane")
-    require([r.width for r in first] == [r.width for r in second], "the widths differ")
+    require([*map(_WIDTH, first)] == [*map(_WIDTH, second)], "the widths differ")
     return one | other
 
 

@@ -175,10 +175,7 @@ class Simulator(Holdings):
 
     def measure(self, *registers: Register) -> list[Words]:
         self._require_held(registers)
-        return [
-            self._observe([r], lambda form, scope, slots, dice: form.measure(scope, slots[0], dice))
-            for r in registers
-        ]
+        return [self._measure(register) for register in registers]
 
     def ask(self, predicate: Predicate, *registers: Register) -> Flags:
         arguments.require_readable(predicate, registers)
@@ -195,6 +192,15 @@ class Simulator(Holdings):
             lambda form, scope, s, dice: form.swap_test(scope, s[:half], s[half:], dice),
         )
         return answers[:, 0].astype(np.bool_)
+
+    def _measure(self, register: Register) -> Words:
+        for factor, (slot,), lanes in self._locate_whole([register]):
+            form = factor.form
+            if type(form) is SparseForm and form.is_definite(slot) and lanes == form.lanes:
+                return form.values[slot].copy()  # as after a test that was passed
+        return self._observe(
+            [register], lambda form, scope, slots, dice: form.measure(scope, slots[0], dice)
+        )
 
     def _pairs_of(self, state: PairState) -> Pairs:
         if self._pairs is None or self._pairs.state is not state:

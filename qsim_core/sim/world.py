@@ -44,7 +44,7 @@ class Factor:
         self, operation: Callable[[Form, *Arguments], Result], *arguments: *Arguments
     ) -> Result:
         self.changed = True
-        if not isinstance(self.form, SparseForm):
+        if type(self.form) is not SparseForm:
             try:
                 return operation(self.form, *arguments)
             except UnstructuredError:

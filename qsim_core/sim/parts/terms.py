@@ -110,6 +110,10 @@ class Terms:
                 return order, fresh.nonzero()[0]
             salt += 2  # Two different terms had one hash.
 
+    def is_definite(self, slot: int) -> bool:
+        """Whether each lane has one term, in which the slot is a plain value."""
+        return len(self.lane) == self.lanes.count and slot not in self.frames
+
     def has_repeats(self) -> bool:
         """Whether some lane lists a term twice."""
         if not self._is_paired():
