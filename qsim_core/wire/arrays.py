@@ -10,7 +10,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from qsim_core.errors import ProtocolError
 from qsim_core.quantum import bits
-from qsim_core.quantum.bits import Amplitudes, Words
+from qsim_core.quantum.bits import Amplitudes, Flags, Words
 from qsim_core.quantum.lanes import Lanes
 
 NORM_TOLERANCE = 1e-7
@@ -46,6 +46,16 @@ def read_words(data: bytes, count: int, width: int) -> Words:
 def read_amplitudes(data: bytes, *shape: int) -> Amplitudes:
     is_real = len(data) == 8 * prod(shape)
     return read_array(data, np.float64 if is_real else np.complex128, *shape)
+
+
+def write_flags(flags: Flags) -> bytes:
+    return np.packbits(flags, bitorder="little").tobytes()
+
+
+def read_flags(data: bytes, count: int) -> Flags:
+    check(len(data) == (count + 7) >> 3, "an array has the wrong size")
+    packed = np.frombuffer(data, np.uint8)
+    return np.unpackbits(packed, count=count, bitorder="little").view(np.bool_)
 
 
 def check_norms(norms: NDArray[Any]) -> None:

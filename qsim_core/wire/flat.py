@@ -8,15 +8,13 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from itertools import islice
 
-import numpy as np
-
 from qsim_core.proto.v1 import state_pb2
 from qsim_core.sim.forms.classes import ClassForm
 from qsim_core.sim.forms.form import Form
 from qsim_core.sim.forms.sparse import SparseForm
 from qsim_core.sim.parts.pending import MAX_STEPS
 from qsim_core.sim.world import Contents, Factor, World
-from qsim_core.wire.arrays import check, malformed, read_array, read_some_lanes
+from qsim_core.wire.arrays import check, malformed, read_flags, read_some_lanes, write_flags
 from qsim_core.wire.classes import read_flips, read_parity, same_layout
 from qsim_core.wire.lists import WRONG_LENGTH, join_lists, split_lists
 from qsim_core.wire.messages import parse
@@ -24,14 +22,16 @@ from qsim_core.wire.mirror import MAX_FACTORS, Mirror
 from qsim_core.wire.registers import MAX_PIECES, MAX_SLOTS, Held
 from qsim_core.wire.sparse import (
     TermChanges,
+    changed_signs,
     changed_terms,
     is_same_state,
     renumbered,
+    sign_changes,
     term_changes,
 )
 from qsim_core.wire.tables import SharedTable
 
-EDITS, TERMS, REPEAT, PROTOBUF = range(4)  # the ways to describe a factor
+EDITS, TERMS, REPEAT, PROTOBUF, SIGNS = range(5)  # the ways to describe a factor
 LOADED, FLIPS, REFLECT, PARITY = range(4)  # the edits to a class form
 
 _MAX_EDITS = 2 * MAX_STEPS + 3
@@ -54,13 +54,9 @@ class FlatMirror(Mirror):
         for factor in factors:
             form, old = factor.form, self._shared.get(factor.number)
             numbers.append(factor.number)
-            if (
-                isinstance(form, ClassForm)
-                and isinstance(old, ClassForm)
-                and factor.live is self._shared_live[factor.number]
-                and _differ_by_edits(form, old)
+            if factor.live is self._shared_live.get(factor.number) and _write_in_place(
+                form, old, numbers, blobs
             ):
-                _write_edits(form, old, numbers, blobs)
                 self._remember(factor)
             elif isinstance(form, SparseForm):
                 self._write_terms(factor, form, old, numbers, blobs)
@@ -88,6 +84,8 @@ class FlatMirror(Mirror):
                 old = self._last_version(number, seen)
                 if way == EDITS:
                     self._read_edits(number, old, numbers, blobs)
+                elif way == SIGNS:
+                    self._read_signs(number, old, next(blobs))
                 elif way == PROTOBUF:
                     self._read_protobuf(number, old, next(blobs))
                 else:
@@ -178,6 +176,11 @@ class FlatMirror(Mirror):
         if form.parity is not old.parity:
             self._world.check_growth(factor)
 
+    def _read_signs(self, number: int, old: Form | None, data: bytes) -> None:
+        if not isinstance(old, SparseForm):
+            raise malformed("it negates terms of a state that is not in the sparse form")
+        self._install(number, changed_signs(data, old), self._shared_live[number])
+
     def _read_protobuf(self, number: int, old: Form | None, data: bytes) -> None:
         message = parse(state_pb2.HandOver, data)
         check(
@@ -194,6 +197,22 @@ def _counted(numbers: Iterator[int], most: int) -> range:
     if (count := next(numbers)) > most:
         raise malformed("it has too many parts")
     return range(count)
+
+
+def _write_in_place(form: Form, old: Form | None, numbers: list[int], blobs: list[bytes]) -> bool:
+    """Write a change of a kind that keeps the norm and the slots. False if it is of another."""
+    if isinstance(form, ClassForm) and isinstance(old, ClassForm) and _differ_by_edits(form, old):
+        _write_edits(form, old, numbers, blobs)
+    elif (
+        isinstance(form, SparseForm)
+        and isinstance(old, SparseForm)
+        and (signs := sign_changes(form, old))
+    ):
+        numbers.append(SIGNS)
+        blobs.append(signs)
+    else:
+        return False
+    return True
 
 
 def _differ_by_edits(form: ClassForm, old: ClassForm) -> bool:
@@ -215,8 +234,8 @@ def _write_edits(form: ClassForm, old: ClassForm, numbers: list[int], blobs: lis
             edits.append(FLIPS)
             blobs.append(b"" if step.flips is None else step.flips.tobytes())
         edits.append(REFLECT)
-        chosen, flips = step.chosen, None
-        blobs.append(b"" if chosen is None else np.packbits(chosen, bitorder="little").tobytes())
+        blobs.append(b"" if step.chosen is None else write_flags(step.chosen))
+        flips = None
     if form.flips is not flips:
         edits.append(FLIPS)
         blobs.append(b"" if form.flips is None else form.flips.tobytes())
@@ -229,8 +248,4 @@ def _write_edits(form: ClassForm, old: ClassForm, numbers: list[int], blobs: lis
 def _read_reflection(data: bytes, form: ClassForm) -> None:
     # The sender must work a full list out himself, and send the amplitudes.
     check(len(form.pending.steps) < MAX_STEPS, "it has too many pending steps")
-    chosen, count = None, form.lanes.total
-    if data:
-        packed = read_array(data, np.uint8, (count + 7) >> 3)
-        chosen = np.unpackbits(packed, count=count, bitorder="little").view(np.bool_)
-    form.reflect_later(chosen)
+    form.reflect_later(read_flags(data, form.lanes.total) if data else None)

@@ -12,7 +12,15 @@ from qsim_core.quantum.lanes import Lanes
 from qsim_core.sim.forms.sparse import SparseForm
 from qsim_core.sim.limits import check_size
 from qsim_core.sim.parts.terms import term_bytes
-from qsim_core.wire.arrays import check, check_norms, read_amplitudes, read_array, read_words
+from qsim_core.wire.arrays import (
+    check,
+    check_norms,
+    read_amplitudes,
+    read_array,
+    read_flags,
+    read_words,
+    write_flags,
+)
 
 Column: TypeAlias = tuple[int, bytes, bytes]  # a slot, its values and its frame
 
@@ -84,6 +92,26 @@ def changed_terms(
     return form
 
 
+def sign_changes(form: SparseForm, old: SparseForm) -> bytes | None:
+    """A bit for each term that is negated, if nothing else has changed. So a test comes back."""
+    if not (
+        form.lane is old.lane
+        and form.widths is old.widths
+        and form.values is old.values
+        and form.frames is old.frames
+    ):
+        return None
+    negated = form.amplitudes != old.amplitudes
+    is_otherwise = negated & (form.amplitudes != -old.amplitudes)
+    return None if np.count_nonzero(is_otherwise) else write_flags(negated)
+
+
+def changed_signs(data: bytes, old: SparseForm) -> SparseForm:
+    form = old.snapshot()
+    form.amplitudes = np.where(read_flags(data, len(old.lane)), -old.amplitudes, old.amplitudes)
+    return form
+
+
 def is_same_state(form: SparseForm, other: SparseForm) -> bool:
     """Whether they differ only in the numbers of their slots."""
     if form.lanes != other.lanes or [*form.widths.values()] != [*other.widths.values()]:
@@ -99,12 +127,15 @@ def is_same_state(form: SparseForm, other: SparseForm) -> bool:
 
 
 def renumbered(form: SparseForm, widths: dict[int, int]) -> SparseForm:
-    """The same state, already checked, in other slots."""
+    """The same state, already checked, in other slots.
+
+    Its arrays are views, so that they count towards the batch's limit as if they had been sent.
+    """
     check([*widths.values()] == [*form.widths.values()], "it repeats a state of other widths")
     slots = dict(zip(form.widths, widths, strict=True))
-    values = {slots[slot]: words for slot, words in form.values.items()}
-    frames = {slots[slot]: words for slot, words in form.frames.items()}
-    return SparseForm(form.lanes, widths, form.lane, form.amplitudes, values, frames)
+    values = {slots[slot]: words[:] for slot, words in form.values.items()}
+    frames = {slots[slot]: words[:] for slot, words in form.frames.items()}
+    return SparseForm(form.lanes, widths, form.lane[:], form.amplitudes[:], values, frames)
 
 
 def _are_pairs_apart(form: SparseForm) -> bool:

@@ -77,11 +77,11 @@ def test_the_recordings_hold_every_part_of_the_flat_encoding():
                     ways.add(way)
                     if way == flat.EDITS:
                         edits.update(islice(numbers, next(numbers)))
-                    elif way != flat.PROTOBUF:
+                    elif way in (flat.TERMS, flat.REPEAT):
                         list(islice(numbers, 2 * next(numbers)))  # the slots
                     if way == flat.TERMS:
                         list(islice(numbers, next(numbers)))  # the columns
-    assert ways == {flat.EDITS, flat.TERMS, flat.REPEAT, flat.PROTOBUF}
+    assert ways == {flat.EDITS, flat.TERMS, flat.REPEAT, flat.PROTOBUF, flat.SIGNS}
     assert edits == {flat.LOADED, flat.FLIPS, flat.REFLECT, flat.PARITY}
 
 

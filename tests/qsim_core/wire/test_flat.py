@@ -3,13 +3,23 @@
 import numpy as np
 import pytest
 
-from qsim_core.errors import ProtocolError
+from qsim_core.errors import ProtocolError, StateTooLargeError
 from qsim_core.proto.v1.state_pb2 import HandOver
 from qsim_core.quantum.coins import Coins
 from qsim_core.quantum.predicates import Predicate
 from qsim_core.quantum.table import Table
 from qsim_core.sim.parts.pending import MAX_STEPS, Reflection
-from qsim_core.wire.flat import EDITS, FLIPS, LOADED, PARITY, PROTOBUF, REFLECT, REPEAT, TERMS
+from qsim_core.wire.flat import (
+    EDITS,
+    FLIPS,
+    LOADED,
+    PARITY,
+    PROTOBUF,
+    REFLECT,
+    REPEAT,
+    SIGNS,
+    TERMS,
+)
 from qsim_core.wire.lists import join_lists, split_lists
 from qsim_core.wire.statevector import StatevectorEnd
 from qsim_core.wire.tables import SharedTable
@@ -136,7 +146,8 @@ def test_only_an_equal_state_travels_as_a_repeat(run):
         (join_lists([0, 0, 3, 1, 3, 1, 1, 3, 5, 7], [b""]), "does not hold"),
         (join_lists([1, RUN, 0, 0, 0], []), "does not hold"),
         (join_lists([1, 11, 0, 0, 0], []), "unknown state"),
-        (join_lists([0, 1, RUN, 4], []), "unknown way"),
+        (join_lists([0, 1, RUN, 5], []), "unknown way"),
+        (join_lists([0, 1, RUN, SIGNS, 0, 0], [bytes(8)]), "not in the sparse form"),
         (join_lists([0, 2, RUN, EDITS, 0, RUN, EDITS, 0, 0, 0], []), "state twice"),
         (join_lists([0, 1, 11, REPEAT, 1, 13, 2, 0, 0], [b"\x01"]), "other widths"),
         (edits((4, b"")), "unknown way"),
@@ -167,10 +178,37 @@ def test_a_malformed_hand_over(run, message, cause):
         run.alice.receive_flat(message)
 
 
+def test_signs_travel_as_one_bit_for_each_term(run):
+    alice, bob = run.alice, run.bob
+    registers = alice.lab.allocate(1, 1)
+    alice.lab.x(registers[0], (np.arange(LANES) % 3 == 0).astype(np.uint64)[:, None])
+    registers = bob.receive_flat(alice.send_flat(registers))
+    bob.lab.z(registers[0], 1)
+    message = bob.send_flat(registers)
+    alice.receive_flat(message)
+    numbers, (signs, lanes) = split_lists(message)
+    assert (numbers[3], len(signs)) == (SIGNS, LANES // 8)
+    amplitudes = alice._world.factors[numbers[2]].form.amplitudes
+    assert amplitudes.tolist() == [1 if lane % 3 else -1 for lane in range(LANES)]
+    with pytest.raises(ProtocolError, match="wrong size"):
+        alice.receive_flat(join_lists(numbers, [signs[1:], lanes]))
+
+
 def test_a_repeat_needs_a_first():
     end = StatevectorEnd(1, SharedTable(), Coins(1), is_alice=True)
     with pytest.raises(ProtocolError, match="not sent"):
         end.receive_flat(join_lists([0, 1, 11, REPEAT, 1, 13, 1, 0, 0], [b"\x01"]))
+
+
+def test_repeats_count_towards_the_limit_of_the_batch(monkeypatch):
+    alice, bob = (StatevectorEnd(16, SharedTable(), Coins(1), is_alice=a) for a in (True, False))
+    messages = [bob.send_flat(bob.lab.allocate(1 << 20, 1)) for _ in range(3)]  # 2 MiB each
+    assert [split_lists(message)[0][3] for message in messages] == [TERMS, REPEAT, REPEAT]
+    monkeypatch.setattr("qsim_core.sim.world.MAX_BATCH_BYTES", 5 << 20)
+    alice.receive_flat(messages[0])
+    alice.receive_flat(messages[1])
+    with pytest.raises(StateTooLargeError, match="5 MiB"):
+        alice.receive_flat(messages[2])
 
 
 def test_any_steps_keep_the_norm(run):
