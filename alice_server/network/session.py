@@ -87,10 +87,8 @@ class Session:
         """Called once an answer has left, to use the time until the client's next message."""
         if self._batch is None or self._running is None:
             return
-        end = self._batch.end
         try:
-            self._running.run.work_ahead(end.is_private)
-            end.work_ahead()
+            self._running.run.work_ahead()
         except Exception as error:
             self._late_error = self._settle(error)
 

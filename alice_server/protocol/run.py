@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import ClassVar, NamedTuple
 
 from alice_server.protocol.challenge import AnyChallenge, Challenge
@@ -65,7 +65,7 @@ class AliceRun:
         expect_registers(nothing, (), everywhere)
         return Turn(Step.RESULT, loops, 1, self.apply_database(1))
 
-    def work_ahead(self, is_private: Callable[[Registers], bool]) -> None:
+    def work_ahead(self) -> None:
         """Use the time while Bob has the turn. A run is the same if this is never called.
 
         Between two rounds she draws no other coins, so she can prepare the next one's tests.

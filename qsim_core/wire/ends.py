@@ -27,9 +27,6 @@ class End(Protocol):
     def work_ahead(self) -> None:
         """Do arithmetic that was put off, while the other party has the turn."""
 
-    def is_private(self, registers: Registers) -> bool:
-        """Whether this party may act on these registers while the other has the turn."""
-
 
 class EncodedEnd(StatevectorEnd):
     """The states travel in the messages: flat if both parties can, else as in version 1."""
@@ -71,6 +68,3 @@ class SharedEnd:
 
     def work_ahead(self) -> None:
         """The parties share one thread, so neither has time to spare."""
-
-    def is_private(self, registers: Registers) -> bool:
-        return False

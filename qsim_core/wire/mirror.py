@@ -9,7 +9,6 @@ import numpy as np
 
 from qsim_core.proto.v1 import state_pb2
 from qsim_core.protocol.table_limits import MAX_WIDTH
-from qsim_core.quantum.lab import Register
 from qsim_core.quantum.lanes import Lanes
 from qsim_core.sim.forms.classes import ClassForm
 from qsim_core.sim.forms.form import Form
@@ -22,7 +21,6 @@ from qsim_core.wire.classes import read_classes, write_classes
 from qsim_core.wire.registers import (
     MAX_PIECES,
     MAX_SLOTS,
-    NOT_HELD,
     Handed,
     Held,
     Part,
@@ -54,7 +52,6 @@ class Mirror:
         self._table = table
         self._shared: dict[int, Form] = {}  # as the peer has them
         self._shared_live: dict[int, dict[int, Lanes]] = {}
-        self._reserved: set[int] = set()  # shared factors that only this end may touch
         self._registers = RegisterLists(world)
         self._has_lost_slots = False  # in the message being read
 
@@ -85,42 +82,21 @@ class Mirror:
         widths = tuple(pieces[0].widths) if pieces else ()
         return self._arrivals(widths, [(tuple(p.slots), p.lanes) for p in pieces])
 
-    def reserve(self, registers: Sequence[Register]) -> bool:
-        """Keep the peer out of the registers' factors, if all that is live in them is held here.
-
-        He may then not describe, drop or hand over any of them, and hears of no change to one,
-        until he is given a share in it again.
-        """
-        home, kept = self._world.home, self._held
-        factors = {home[slot] for r in registers for slot, _ in kept[r] if slot != BLANK}
-        held: dict[int, int] = {}
-        for pieces in kept.values():
-            for slot, lanes in pieces:
-                held[slot] = held.get(slot, 0) | lanes.bits
-        for factor in factors:
-            for slot, lanes in factor.live.items():
-                if lanes.bits != held.get(slot, 0):
-                    return False
-        self._reserved.update([f.number for f in factors if f.number in self._shared])
-        return True
-
     def _outgoing(self, registers: Sequence[Contents]) -> tuple[Handed, list[int], list[Factor]]:
         """The registers, the factors to drop, and those to describe and then `_remember`."""
-        world, shared, reserved = self._world, self._shared_live, self._reserved
+        world, shared = self._world, self._shared_live
         handed = self._registers.write(registers)
         given, dropped, factors = handed.live, [], []
         if not shared.keys() <= world.factors.keys():
             dropped = [number for number in shared if number not in world.factors]
             # If one was absorbed into another, the peer's registers are now in that one.
-            slots = [slot for n in dropped if n not in reserved for slot in shared[n]]
+            slots = [slot for n in dropped for slot in shared[n]]
             given = given | {f.number: f.live for f in map(world.home.get, slots) if f}
             for number in dropped:
                 del self._shared[number], shared[number]
-        if reserved:
-            reserved.difference_update(given, dropped)
         for number in shared | given:
             factor = world.factors[number]
-            if (factor.changed or factor.live is not shared.get(number)) and number not in reserved:
+            if factor.changed or factor.live is not shared.get(number):
                 factors.append(factor)
         return handed, dropped, factors
 
@@ -156,7 +132,6 @@ class Mirror:
 
     def _drop(self, number: int) -> None:
         check(number in self._shared, "it drops an unknown state")
-        check(number not in self._reserved, NOT_HELD)
         del self._shared[number], self._shared_live[number]
         self._world.remove(self._world.factors[number])
         self._has_lost_slots = True
@@ -164,7 +139,6 @@ class Mirror:
     def _last_version(self, number: int, seen: set[int]) -> Form | None:
         """Of a factor that the peer is about to describe; None if it is new."""
         check(number not in seen, "it describes a state twice")
-        check(number not in self._reserved, NOT_HELD)
         seen.add(number)
         old = self._shared.get(number)
         if old is None:
@@ -235,8 +209,6 @@ class Mirror:
         check(len(self._shared) <= MAX_FACTORS, "it has too many parts")
         handed = self._registers.read(widths, parts, self._shared)
         check_not_held(handed, self._held)
-        if self._reserved:
-            check(self._reserved.isdisjoint(handed.live), NOT_HELD)
         if self._has_lost_slots:
             check_still_there(self._world, self._held)
             self._has_lost_slots = False

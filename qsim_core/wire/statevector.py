@@ -22,7 +22,6 @@ class StatevectorEnd:
         self, lanes: int, table: SharedTable, coins: Coins, *, is_alice: bool, is_flat: bool = False
     ) -> None:
         self._world = World(lanes, parity=0 if is_alice else 1)
-        self._is_alice = is_alice
         self.lab = Simulator(self._world, coins)
         self._mirror = FlatMirror(self._world, table, self.lab.held)
         self.is_flat = is_flat
@@ -40,16 +39,7 @@ class StatevectorEnd:
         return self.lab.adopt(self._mirror.unpack_flat(data))
 
     def work_ahead(self) -> None:
-        """Do arithmetic that was put off, while the other party has the turn."""
-        if self._is_alice:  # She measures no amplitude of an honest run.
-            return
+        """For Bob: do the arithmetic that was put off, while Alice has the turn."""
         for factor in self._world.factors.values():
             if isinstance(factor.form, ClassForm):
                 factor.form.pending.worked_out()
-
-    def is_private(self, registers: Registers) -> bool:
-        """Whether this party may act on these registers while the other has the turn.
-
-        If so, a message that touches their factors is refused until the other has a share in them.
-        """
-        return self._mirror.reserve(registers)

@@ -71,7 +71,9 @@ def test_limits_are_enforced_on_a_client_that_ignores_them(request_):
     assert say(session, start(4, 3)).turn.step == wire.STEP_PREPARE
 
 
-def test_a_state_of_the_wrong_norm_is_rejected():
+def test_a_state_of_the_wrong_norm_is_rejected(monkeypatch):
+    monkeypatch.setattr("bob_client.network.session.FEATURE_FLAT", "unknown")  # as an old Bob
+
     def halve(data):
         message = wire.BobMessage.FromString(data)
         for factor in message.move.hand_over.factors:

@@ -83,7 +83,7 @@ def test_the_session_goes_on_after_a_stop(sealed, monkeypatch, caplog):
     caplog.set_level(logging.INFO, "alice")
     rig = Rig(sealed=sealed)
     session = rig.open_session()
-    ask(session, hello=wire.Hello(version=1))
+    ask(session, hello=wire.Hello(version=1, features=["flat"]))
     welcome = greeted(rig.alice)[1].SerializeToString()
 
     class Kept:

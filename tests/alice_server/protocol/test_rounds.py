@@ -86,7 +86,7 @@ def test_working_ahead_does_not_change_a_seeded_run(kind, lanes):
 
         def working(turn, span):
             if works_ahead:
-                alice.work_ahead(lambda registers: True)
+                alice.work_ahead()
             return hand_over(turn, span)
 
         def noting(step, loop, challenge, failed):

@@ -96,7 +96,6 @@ def test_bob_applies_each_step_once_and_alice_none(works_ahead, monkeypatch):
     for _ in range(loops):
         run.loop()
         if works_ahead:
-            run.alice.work_ahead()
             run.bob.work_ahead()
     assert len(applied) == (loops if works_ahead else MAX_STEPS + 1)
     on = form_at(run.bob).on
@@ -225,50 +224,3 @@ def test_a_remembered_list_of_registers_ends_with_its_state(run):
     run.alice.send_flat(())
     with pytest.raises(ProtocolError, match="does not match"):
         run.alice.receive_flat(returned)
-
-
-def test_registers_are_private_only_if_the_peer_has_no_share_in_their_state(run):
-    assert run.alice.is_private(run.registers[:1])
-    some = run.alice.lab.lanes.select(np.arange(LANES) == 5)
-    going, staying = run.alice.lab.split(run.registers[:1], some)
-    arrived = run.bob.receive_flat(run.alice.send_flat(going))
-    assert not run.alice.is_private(staying)
-    assert not run.alice.is_private(run.registers[1:])
-    assert not run.bob.is_private(arrived)
-    assert run.alice.is_private(run.alice.lab.allocate(1) + run.alice.lab.allocate(1, 1))
-    run.alice.receive_flat(run.bob.send_flat(arrived))
-    assert run.alice.is_private(staying)
-
-
-@pytest.mark.parametrize("has_judged", [False, True])
-@pytest.mark.parametrize(
-    "message",
-    [
-        edits((REFLECT, b"")),
-        join_lists([1, RUN, 0, 0, 0], []),
-        join_lists([0, 0, 3, 1, 3, 1, 1, 3, 5, 7], [b""]),
-        HandOver(dropped=[RUN]),
-        HandOver(factors=[{"number": RUN, "classes": {}}]),
-    ],
-    ids=["edit", "drop", "hand over", "drop in version 1", "describe in version 1"],
-)
-def test_the_peer_cannot_touch_a_private_state(run, message, has_judged):
-    alice = run.alice
-    alice.send_flat(())
-    assert alice.is_private(run.registers)
-    if has_judged:
-        alice.lab.discard(*run.registers)
-    with pytest.raises(ProtocolError, match=r"does not hold|does not match"):
-        (alice.receive_flat if isinstance(message, bytes) else alice.receive)(message)
-
-
-def test_changes_to_a_private_state_travel_only_with_its_registers(run):
-    alice, bob = run.alice, run.bob
-    assert alice.is_private(run.registers)
-    alice.lab.lookup(run.table, *run.registers[1:], run.offsets)
-    assert alice.send_flat(()) == join_lists([0, 0, 0, 0], [])
-    registers = bob.receive_flat(alice.send_flat(run.registers))
-    assert form_at(bob).loaded.is_everything
-    bob.lab.flip_phase(run.query, registers[2], control=registers[0].qubit(0))
-    alice.receive_flat(bob.send_flat(registers))
-    assert form_at(alice).flips.any()

@@ -12,7 +12,7 @@ from tests.qsim_core.sim.twin import WiredTwin
 
 
 class FlatTwin(WiredTwin):
-    """After sending, a party may work ahead, and may reserve a register that it kept."""
+    """After sending, a party may work ahead."""
 
     def __init__(self, seed):
         super().__init__(seed)
@@ -26,21 +26,11 @@ class FlatTwin(WiredTwin):
         for factor in sender.world.factors.values():
             if isinstance(factor.form, ClassForm) and self.rng.random() < 0.3:
                 factor.form.pending.worked_out()
-        for register in sender.lab.held:
-            if self.rng.random() < 0.3:
-                sender.mirror.reserve([register])
         arrived = receiver.mirror.unpack_flat(data)
         self.held.update(zip(names, receiver.lab.adopt(arrived), strict=True))
         self.labs.update(dict.fromkeys(names, receiver.lab))
         self.parties.reverse()
         self.world, self.lab = receiver.world, receiver.lab
-
-    def home(self, slot):
-        """A party does not pass on its changes to a factor that it has reserved."""
-        other = self.parties[1]
-        if slot in other.world.home and other.world.home[slot].number in other.mirror._reserved:
-            return other.world.home[slot]
-        return super().home(slot)
 
 
 @examples(25)
