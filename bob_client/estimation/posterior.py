@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 
 import numpy as np
@@ -27,6 +27,7 @@ class Posterior:
     estimate: Estimate
     edges: NDArray[np.int64]
     below: NDArray[np.float64]
+    _at_least: dict[int, float] = field(default_factory=dict, init=False, repr=False)
 
     @staticmethod
     def of_cells(
@@ -37,7 +38,9 @@ class Posterior:
         return Posterior(estimate, edges[kept[0] : kept[-1] + 2], below / below[-1])
 
     def at_least(self, count: int) -> float:
-        return 1.0 - float(np.interp(count, self.edges, self.below))
+        if count not in self._at_least:  # A miner asks again after every pass.
+            self._at_least[count] = 1.0 - float(np.interp(count, self.edges, self.below))
+        return self._at_least[count]
 
     def bounds(self, tail: float) -> tuple[int, int]:
         """Counts with at most `tail` of the chance below the first, and as much above the last."""
@@ -55,3 +58,9 @@ class Posterior:
         if possible < _NEGLIGIBLE:  # The part seems larger than the whole, so they are close.
             return 1.0
         return 1.0 - float(mass @ np.interp(least, self.edges, self.below)) / possible
+
+    def ratio_at_least(self, rest: Posterior, ratio: Fraction) -> float:
+        """The chance that this count is at least `ratio` times `rest`, a count of other rows."""
+        counts = (rest.edges[:-1] + rest.edges[1:] - 1) // 2
+        least = -(-counts * ratio.numerator // ratio.denominator)
+        return 1.0 - float(np.diff(rest.below) @ np.interp(least, self.edges, self.below))

@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from bob_client.estimation.likelihood import log_likelihood
+from bob_client.estimation.likelihood import NEGLIGIBLE_DROP, log_likelihood
 from bob_client.estimation.posterior import Estimate, Posterior
 from qsim_core.protocol.variants import address_width
 
@@ -39,7 +40,6 @@ class Samples:
         self._rows = rows
         self._addresses = 1 << address_width(rows)
         self._tally: Counter[tuple[int, float]] = Counter()
-        self._estimate: Estimate | None = None
         self._posterior: Posterior | None = None
         for run in runs:
             self.add(run)
@@ -50,7 +50,7 @@ class Samples:
         self.information += 4**run.precision
         for outcome in run.outcomes:
             self._tally[run.precision, min(outcome, (1 << run.precision) - outcome)] += 1
-        self._estimate = self._posterior = None
+        self._posterior = None
 
     def shares(self) -> tuple[float, ...]:
         """Each outcome as a share of the real rows; with padding, one can exceed 1."""
@@ -63,20 +63,23 @@ class Samples:
 
     def estimate(self) -> Estimate:
         """The count of maximum likelihood, in its 95% confidence interval."""
-        if self._estimate is None:
-            grid, scores = log_likelihood(self._rows, self._addresses, self._tally)
-            best = scores.argmax()
-            (likely,) = (scores >= scores[best] - _INTERVAL_DROP).nonzero()
-            low, high = grid.edges[likely[0]], grid.edges[likely[-1] + 1] - 1
-            self._estimate = Estimate(int(grid.counts[best]), int(low), int(high))
-        return self._estimate
+        return self.posterior().estimate
 
     def posterior(self) -> Posterior:
         """Assumes that all counts were equally likely beforehand."""
         if self._posterior is None:
-            grid, scores = log_likelihood(self._rows, self._addresses, self._tally)
-            weights = np.exp(scores - scores.max()) * grid.sizes
-            self._posterior = Posterior.of_cells(
-                self.estimate(), grid.edges, weights / weights.sum()
-            )
+            self._posterior = _posterior(self._rows, tuple(sorted(self._tally.items())))
         return self._posterior
+
+
+@lru_cache(maxsize=2048)  # The first looks at rare itemsets have few distinct tallies.
+def _posterior(rows: int, tally: tuple[tuple[tuple[int, float], int], ...]) -> Posterior:
+    grid, scores = log_likelihood(rows, 1 << address_width(rows), dict(tally))
+    best = scores.argmax()
+    (likely,) = (scores >= scores[best] - _INTERVAL_DROP).nonzero()
+    low, high = grid.edges[likely[0]], grid.edges[likely[-1] + 1] - 1
+    estimate = Estimate(int(grid.counts[best]), int(low), int(high))
+    (kept,) = (scores >= scores[best] - NEGLIGIBLE_DROP).nonzero()
+    start, stop = kept[0], kept[-1] + 1
+    weights = np.exp(scores[start:stop] - scores[best]) * grid.sizes[start:stop]
+    return Posterior.of_cells(estimate, grid.edges[start : stop + 1], weights / weights.sum())

@@ -6,17 +6,23 @@ from collections.abc import Iterator
 from itertools import chain, islice
 
 from bob_client.mining.consistency import reconcile
-from bob_client.mining.findings import Findings, FoundItemset, FoundRule, Items, Request
+from bob_client.mining.findings import Findings, FoundItemset, FoundRule, Items, Request, subsets
 from bob_client.mining.judge import Judge
-from bob_client.mining.lattice import subsets
+from bob_client.mining.lattice import WORTH_PURSUING
 from bob_client.mining.rules import Trial, try_rules
 from bob_client.query import Conjunction
 
 
 class Analysis:
-    """Making one puts its questions to the judge, who notes the runs that they still need."""
+    """Making one puts its questions to the judge, who notes the runs that they still need.
 
-    def __init__(self, judge: Judge, request: Request, chances: dict[Items, float]) -> None:
+    With `is_early`, it leaves out the rules of itemsets that will probably prove infrequent.
+    """
+
+    def __init__(
+        self, judge: Judge, request: Request, chances: dict[Items, float], *, is_early: bool = False
+    ) -> None:
+        self._is_early = is_early
         self._judge = judge
         self._request = request
         self._chances = chances
@@ -38,6 +44,7 @@ class Analysis:
         ]
         sides = chain.from_iterable(trial[:2] for trial in self._trials)
         self._shown = [i for i in sorted({*self._listed, *sides}) if judge.has(Conjunction(i))]
+        judge.seek_equals(items for items, chance in chances.items() if chance >= WORTH_PURSUING)
         for items in self._shown:
             if not judge.in_doubt(chances.get(items, 1.0)):
                 judge.report(items)
@@ -51,7 +58,7 @@ class Analysis:
         steps = list(zip(self._steps, self._same, strict=True))
         equal = {subset: items for (subset, items, _), same in steps if same >= sure}
         estimates = reconcile(
-            {items: judge.store.posterior(Conjunction(items)).estimate for items in known},
+            {items: judge.estimate(items) for items in known},
             {items: self._request.min_count for items in chances if chances[items] >= sure},
             [pair for pair in nested if pair[0] in known],
             equal,
@@ -87,6 +94,8 @@ class Analysis:
     def _possible_rules(self) -> Iterator[Trial]:
         store = self._judge.store
         for itemset in self._listed:
+            if self._is_early and self._chances[itemset] < WORTH_PURSUING:
+                continue
             for trial in try_rules(self._judge, self._request, itemset):
                 antecedent = Conjunction(trial.antecedent)
                 if store.knows(antecedent):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple, TypeAlias
@@ -9,6 +10,12 @@ from typing import NamedTuple, TypeAlias
 from bob_client.estimation.posterior import Estimate
 
 Items: TypeAlias = tuple[int, ...]  # sorted
+
+
+def subsets(items: Items) -> Iterator[tuple[Items, int]]:
+    """Each set with one item less, and that item."""
+    for index, item in enumerate(items):
+        yield items[:index] + items[index + 1 :], item
 
 
 @dataclass(frozen=True, kw_only=True)

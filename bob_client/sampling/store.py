@@ -91,7 +91,13 @@ class SampleStore:
 
     def error(self, query: Conjunction) -> float:
         """The standard error that the query's information should give."""
-        return math.sqrt(self._spread(query) / self._samples[query].information)
+        return math.sqrt(self.spread(query) / self._samples[query].information)
+
+    def spread(self, query: Conjunction) -> float:
+        """The variance of the count, times its information."""
+        addresses = 1 << self.info.address_qubits
+        count = min(max(self.posterior(query).estimate.count, 0.5), addresses - 0.5)
+        return 1.5 * count * (addresses - count)
 
     def can_sharpen(self, query: Conjunction) -> bool:
         return self._samples[query].information < self._most_information
@@ -111,12 +117,18 @@ class SampleStore:
                 self._file.append(batch)
                 self.has_unsaved = False
 
-    def screen(self, queries: Iterable[Conjunction], precision: int, stage: str) -> None:
-        """A first, cheap look at each query that is still unknown."""
-        unknown = dict.fromkeys(query for query in queries if not self.knows(query))
+    def screen(
+        self,
+        queries: Iterable[Conjunction],
+        precision: int,
+        stage: str,
+        errors: Mapping[Conjunction, float] | None = None,
+    ) -> None:
+        """A first, cheap look at each query that is still unknown. Spare lanes serve `errors`."""
+        new, missing = self._unknown(queries), self._missing(errors or {})
         precision = min(precision, self.top_precision)
-        each = passes.first_look_runs(len(unknown), precision, self.info)
-        self._run_pass(dict.fromkeys(unknown, each), precision, stage)
+        planned = passes.first_look(len(new), list(missing.values()), precision, self.info)
+        self._run_pass(new, missing, planned, stage)
 
     def look_again(self, queries: Iterable[Conjunction], precision: int, stage: str) -> bool:
         """More cheap runs for those known queries that have had few. False if there are none."""
@@ -124,30 +136,29 @@ class SampleStore:
         few = min(_FEW_RUNS << 2 * precision, self._most_information)
         rough = [query for query in queries if self._samples[query].information < few]
         if rough:
-            each = passes.first_look_runs(len(rough), precision, self.info)
-            self._run_pass(dict.fromkeys(rough, each), precision, stage)
+            planned = passes.first_look(len(rough), (), precision, self.info)
+            self._run_pass(rough, (), planned, stage)
         return bool(rough)
 
-    def sharpen(self, errors: Mapping[Conjunction, float], stage: str) -> bool:
+    def sharpen(
+        self,
+        errors: Mapping[Conjunction, float],
+        stage: str,
+        alongside: Iterable[Conjunction] = (),
+        screening: int = 0,
+    ) -> bool:
         """One pass towards the standard error given for each known query.
 
-        Returns False, having done nothing, if the effort is spent for all of them.
+        The unknown queries `alongside` get a first look in it, at `screening` precision or finer.
+        Returns False, having done nothing, if the effort is spent for all of `errors`.
         """
-        missing = {}
-        for query, error in errors.items():
-            if self.can_sharpen(query):
-                have = self._samples[query].information
-                wanted = max(self._spread(query) / error**2, _LEAST_GROWTH * have)
-                missing[query] = min(wanted, self._most_information) - have
+        new, missing = self._unknown(alongside), self._missing(errors)
         if not missing:
             return False
-        precision, runs = passes.plan(list(missing.values()), self.top_precision, self.info)
-        affordable = {
-            query: min(times, self._runs_left(query, precision))
-            for query, times in zip(missing, runs, strict=True)
-            if times
-        }
-        self._run_pass(affordable, precision, stage)
+        least = min(screening, self.top_precision) if new else 0
+        precisions = range(least, self.top_precision + 1)
+        planned = passes.plan(len(new), list(missing.values()), precisions, self.info)
+        self._run_pass(new, missing, planned, stage)
         return True
 
     def prefer_decoys(self, items: Iterable[int] | None) -> None:
@@ -167,15 +178,23 @@ class SampleStore:
                 os.unlink(path)
             raise
 
+    def _unknown(self, queries: Iterable[Conjunction]) -> list[Conjunction]:
+        return list(dict.fromkeys(query for query in queries if not self.knows(query)))
+
+    def _missing(self, errors: Mapping[Conjunction, float]) -> dict[Conjunction, float]:
+        """The information that each query lacks for its error, as far as its effort allows."""
+        missing = {}
+        for query, error in errors.items():
+            if self.can_sharpen(query):
+                have = self._samples[query].information
+                wanted = max(self.spread(query) / error**2, _LEAST_GROWTH * have)
+                missing[query] = min(wanted, self._most_information) - have
+        return missing
+
     def _runs_left(self, query: Conjunction, precision: int) -> int:
         """Until the query's effort is spent."""
         left = self._most_information - self._samples[query].information
         return math.ceil(left / (1 << 2 * precision))
-
-    def _spread(self, query: Conjunction) -> float:
-        addresses = 1 << self.info.address_qubits
-        count = min(max(self.posterior(query).estimate.count, 0.5), addresses - 0.5)
-        return 1.5 * count * (addresses - count)
 
     def _is_to_shift(self, query: Conjunction, precision: int) -> bool:
         """Not near no rows or all rows: there the plain read-out is certain, and so the best."""
@@ -184,7 +203,18 @@ class SampleStore:
         share = self.posterior(query).estimate.count / (1 << self.info.address_qubits)
         return math.asin(math.sqrt(min(share, 1 - share))) * (1 << precision) > math.pi / 2
 
-    def _run_pass(self, runs: Mapping[Conjunction, int], precision: int, stage: str) -> None:
+    def _run_pass(
+        self,
+        new: Iterable[Conjunction],
+        known: Iterable[Conjunction],
+        planned: passes.Pass,
+        stage: str,
+    ) -> None:
+        precision = planned.precision
+        runs = dict(zip(new, planned.first_runs, strict=True))
+        for query, times in zip(known, planned.further_runs, strict=True):
+            if times:
+                runs[query] = min(times, self._runs_left(query, precision))
         queries = [query for query, times in runs.items() for _ in range(times)]
         done = 0.0
 

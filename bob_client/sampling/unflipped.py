@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import TypeAlias
 
 from bob_client.estimation.flips import Unflipped, flip_rate, sub_queries, unflip, weight
@@ -21,6 +21,7 @@ class UnflippedStore:
     def __init__(self, flipped: SampleStore) -> None:
         self.info = flipped.info
         self.prefer_decoys = flipped.prefer_decoys
+        self.spread = flipped.spread
         self._flipped = flipped
         self._rate = flip_rate(flipped.info)
         self._known: dict[Conjunction, tuple[Unflipped, Posterior]] = {}
@@ -37,15 +38,34 @@ class UnflippedStore:
     def can_sharpen(self, query: Conjunction) -> bool:
         return self.error(query) > self._floor(query) and self._flipped.can_sharpen(query)
 
-    def screen(self, queries: Iterable[Conjunction], precision: int, stage: str) -> None:
-        self._flipped.screen((p for q in queries for p in sub_queries(q)), precision, stage)
+    def screen(
+        self,
+        queries: Iterable[Conjunction],
+        precision: int,
+        stage: str,
+        errors: Mapping[Conjunction, float] | None = None,
+    ) -> None:
+        wanted = self._errors_of_parts(errors or {})
+        self._known.clear()
+        self._flipped.screen(_parts(queries), precision, stage, wanted)
 
     def look_again(self, queries: Iterable[Conjunction], precision: int, stage: str) -> bool:
         rough = [query for query in queries if self.can_sharpen(query)]
         self._known.clear()
         return self._flipped.look_again(rough, precision, stage)
 
-    def sharpen(self, errors: Mapping[Conjunction, float], stage: str) -> bool:
+    def sharpen(
+        self,
+        errors: Mapping[Conjunction, float],
+        stage: str,
+        alongside: Iterable[Conjunction] = (),
+        screening: int = 0,
+    ) -> bool:
+        wanted = self._errors_of_parts(errors)
+        self._known.clear()
+        return self._flipped.sharpen(wanted, stage, _parts(alongside), screening)
+
+    def _errors_of_parts(self, errors: Mapping[Conjunction, float]) -> dict[Conjunction, float]:
         wanted: dict[Conjunction, float] = {}
         for query, error in errors.items():
             if self.can_sharpen(query):
@@ -56,8 +76,7 @@ class UnflippedStore:
                     allowed = share / abs(weight(query, part, self._rate))
                     if part == query or allowed < self._flipped.error(part):
                         wanted[part] = min(allowed, wanted.get(part, math.inf))
-        self._known.clear()
-        return self._flipped.sharpen(wanted, stage)
+        return wanted
 
     def _floor(self, query: Conjunction) -> float:
         return _SMALL_BESIDE_FLIPS * self._correct(query)[0].flip_error
@@ -70,6 +89,10 @@ class UnflippedStore:
             )
             self._known[query] = found, found.posterior(rows)
         return self._known[query]
+
+
+def _parts(queries: Iterable[Conjunction]) -> Iterator[Conjunction]:
+    return (part for query in queries for part in sub_queries(query))
 
 
 AnyStore: TypeAlias = SampleStore | UnflippedStore

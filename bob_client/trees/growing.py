@@ -58,8 +58,10 @@ class Grower:
         self._attributes = {attribute.name: attribute for attribute in attributes}
         self._root = _Draft(dict(target.values), attributes, min(target.values))
         self._candidates: set[Conjunction] = set()
-        # Telling no row from one takes about π √addresses loops.
-        self._screening = min(store.info.address_qubits // 2 + 3, _FINEST_SCREEN)
+        # Telling no row from one takes about π √addresses loops. With no budget, spare lanes
+        # make up for half as many.
+        precision = store.info.address_qubits // 2 + (2 if store.info.budget is None else 3)
+        self._screening = min(precision, _FINEST_SCREEN)
 
     def grow(self) -> None:
         self._screen(self._root.classes.values(), 0)
