@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Iterable
-from typing import Protocol
+from typing import Protocol, TypeAlias
 
 from bob_client.query import Conjunction
 from bob_client.settings import Hiding
@@ -19,15 +19,7 @@ from qsim_core.wire.ends import End
 from qsim_core.wire.messages import FEATURE_FORMULAS, FEATURE_MASKS, as_error, read_turn
 
 _PING_SECONDS = 1.0
-_LEAST_LANES_TO_WORK_AHEAD = 256  # Fewer leave less arithmetic than it takes to arrange.
-
-
-class Exchange(Protocol):
-    """Sends a message to Alice, and returns her answer if it is of the expected kind."""
-
-    def __call__(
-        self, message: wire.BobMessage, expected: str, meanwhile: Callable[[], None] | None = None
-    ) -> wire.AliceMessage: ...
+Exchange: TypeAlias = Callable[[wire.BobMessage, str], wire.AliceMessage]
 
 
 def channel_needs(queries: Iterable[Conjunction], hiding: Hiding) -> list[str]:
@@ -56,7 +48,6 @@ class StatevectorChannelEnd:
         self._exchange = exchange
         self._latest = exchange(wire.BobMessage(start=start), "turn").turn
         self._end = open_end()
-        self._is_wide = start.lanes >= _LEAST_LANES_TO_WORK_AHEAD
         self.lab = self._end.lab
 
     def first_turn(self) -> Turn:
@@ -67,11 +58,7 @@ class StatevectorChannelEnd:
         move = message.move
         move.number = self._latest.number
         self._end.write(registers, move)
-        # His arithmetic comes from G; the other steps only note signs.
-        has_work = self._is_wide and self._latest.step == wire.STEP_DIFFUSE
-        self._latest = self._exchange(
-            message, "turn", self._end.work_ahead if has_work else None
-        ).turn
+        self._latest = self._exchange(message, "turn").turn
         return self.first_turn()
 
     def finish(self) -> None:

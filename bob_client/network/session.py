@@ -299,13 +299,11 @@ class Session:
             if link is not None:
                 link.close()
 
-    def _exchange(
-        self, message: wire.BobMessage, expected: str, meanwhile: Callable[[], None] | None = None
-    ) -> wire.AliceMessage:
+    def _exchange(self, message: wire.BobMessage, expected: str) -> wire.AliceMessage:
         if self._link is None:
             raise PeerError("the connection is closed; connect again")
         sent = message.SerializeToString()
-        received = self._link.exchange(sent, meanwhile)
+        received = self._link.exchange(sent)
         self.traffic.count_trip(len(sent) + len(received))
         answer = parse(wire.AliceMessage, received)
         kind = answer.WhichOneof("body")

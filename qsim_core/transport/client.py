@@ -1,10 +1,8 @@
 """The client's end of a session over gRPC."""
 
 import weakref
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, suppress
-from queue import Empty, SimpleQueue
-from typing import TypeAlias
+from contextlib import ExitStack
+from queue import SimpleQueue
 
 import grpc
 
@@ -16,10 +14,6 @@ from qsim_core.transport.settings import ALICE_SERVICE, METHOD, TransportLimits
 from qsim_core.transport.watchdog import watch
 
 _DETAIL_CHARACTERS = 300
-_SENDING_SECONDS = 0.01
-
-# Frames to send; a queue to tell when those before it have left; None at the end.
-_Outbox: TypeAlias = "SimpleQueue[bytes | SimpleQueue[None] | None]"
 
 
 class GrpcLink:
@@ -40,7 +34,7 @@ class GrpcLink:
         self._limits = limits or TransportLimits()
         self._tls = tls is not None
         self._answered = False
-        self._outbox: _Outbox = SimpleQueue()
+        self._outbox: SimpleQueue[bytes | None] = SimpleQueue()
 
         resources = ExitStack()
         # A link that is dropped without `close` must not keep its place at the server.
@@ -50,15 +44,15 @@ class GrpcLink:
         method: grpc.StreamStreamMultiCallable[bytes | None, bytes] = channel.stream_stream(
             f"/{service}/{METHOD}"
         )
-        self._call = method(_requests(self._outbox))
+        self._call = method(iter(self._outbox.get, None))
         resources.callback(self._call.cancel)
         self._timer = resources.enter_context(watch(self._call.cancel))
 
-    def exchange(self, message: bytes, meanwhile: Callable[[], None] | None = None, /) -> bytes:
+    def exchange(self, message: bytes, /) -> bytes:
         if not self._release.alive:
             raise PeerError(f"the connection to {self._peer} is closed; connect again")
         try:
-            return self._exchange(message, meanwhile)
+            return self._exchange(message)
         except BaseException:
             # Even after Ctrl-C: the late answer would be taken for that of the next message.
             self.close()
@@ -74,18 +68,11 @@ class GrpcLink:
     def _patience(self) -> float:
         return self._limits.idle_seconds if self._answered else self._limits.greeting_seconds
 
-    def _exchange(self, message: bytes, meanwhile: Callable[[], None] | None) -> bytes:
+    def _exchange(self, message: bytes) -> bytes:
         frames.check_size(len(message), self._limits.max_message_bytes)
         self._timer.start(self._patience)
         for frame in frames.split(message):
             self._outbox.put(frame)
-        if meanwhile is not None:
-            # Another thread sends the frames, and Python work here would hold it up.
-            has_left: SimpleQueue[None] = SimpleQueue()
-            self._outbox.put(has_left)
-            with suppress(Empty):
-                has_left.get(timeout=_SENDING_SECONDS)
-            meanwhile()
         try:
             answer = frames.join(self._call, self._limits.max_message_bytes)
         except grpc.RpcError:
@@ -120,12 +107,3 @@ class GrpcLink:
         if self._answered:
             return PeerError(f"lost {self._peer}; check that the server still runs, then retry")
         return explain_unreachable(self._peer, self._call.details() or "", tls=self._tls)
-
-
-def _requests(outbox: _Outbox) -> Iterator[bytes]:
-    """gRPC asks for the next frame only when it has sent the last."""
-    while (entry := outbox.get()) is not None:
-        if isinstance(entry, bytes):
-            yield entry
-        else:
-            entry.put(None)

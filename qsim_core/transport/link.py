@@ -1,6 +1,5 @@
 """The two ends of a session in strict turns, whatever carries the bytes."""
 
-from collections.abc import Callable
 from typing import Any, Protocol
 
 from qsim_core.errors import InputError, PeerError
@@ -11,8 +10,8 @@ ANONYMOUS = "anonymous"  # every client without a certificate
 class Link(Protocol):
     """The client's end."""
 
-    def exchange(self, message: bytes, meanwhile: Callable[[], None] | None = None, /) -> bytes:
-        """Send one message and wait for its answer. `meanwhile` may be called during the wait."""
+    def exchange(self, message: bytes, /) -> bytes:
+        """Send one message and wait for its answer."""
 
     def cancel(self) -> None:
         """From another thread: make an exchange that waits for its answer fail."""
@@ -61,7 +60,7 @@ class MemoryLink:
         responder: Any = self._responder
         return responder.share_world() if self._can_share and responder else None
 
-    def exchange(self, message: bytes, meanwhile: Callable[[], None] | None = None, /) -> bytes:
+    def exchange(self, message: bytes, /) -> bytes:
         responder = self._responder
         if responder is None:
             raise PeerError("the connection is closed; connect again")

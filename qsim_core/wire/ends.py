@@ -24,9 +24,6 @@ class End(Protocol):
 
     def read(self, message: Message) -> Registers: ...
 
-    def work_ahead(self) -> None:
-        """Do arithmetic that was put off, while the other party has the turn."""
-
 
 class EncodedEnd(StatevectorEnd):
     """The states travel in the messages: flat if both parties can, else as in version 1."""
@@ -65,6 +62,3 @@ class SharedEnd:
     def read(self, message: Message) -> Registers:
         arrivals, self._shared.in_transit = self._shared.in_transit, []
         return self.lab.adopt(arrivals)
-
-    def work_ahead(self) -> None:
-        """The parties share one thread, so neither has time to spare."""

@@ -5,7 +5,6 @@ from __future__ import annotations
 from qsim_core.proto.v1 import state_pb2
 from qsim_core.quantum.coins import Coins
 from qsim_core.quantum.lab import Registers
-from qsim_core.sim.forms.classes import ClassForm
 from qsim_core.sim.simulator import Simulator
 from qsim_core.sim.world import World
 from qsim_core.wire.flat import FlatMirror
@@ -37,9 +36,3 @@ class StatevectorEnd:
 
     def receive_flat(self, data: bytes) -> Registers:
         return self.lab.adopt(self._mirror.unpack_flat(data))
-
-    def work_ahead(self) -> None:
-        """For Bob: do the arithmetic that was put off, while Alice has the turn."""
-        for factor in self._world.factors.values():
-            if isinstance(factor.form, ClassForm):
-                factor.form.pending.worked_out()

@@ -1,10 +1,10 @@
-"""However the states travel, and whoever works ahead, a seeded job gives the same result."""
+"""However the states travel, and whether or not Alice works ahead, a seeded job gives the same result."""
 
 import pytest
 
 from alice_server import Alice, Dataset
 from bob_client import connect
-from bob_client.network import channels, session
+from bob_client.network import session
 from qsim_core.errors import RefusedError
 from qsim_core.transport.address import Address
 from qsim_core.transport.server import GrpcServer
@@ -27,7 +27,6 @@ def count(target, **hiding):
     ("protocol", "hiding"), [("paper", {}), ("paper", {"mask": True}), ("hardened", {"noise": 2})]
 )
 def test_one_world_and_both_encodings_agree(protocol, hiding, monkeypatch):
-    monkeypatch.setattr(channels, "_LEAST_LANES_TO_WORK_AHEAD", 1)
     shared, unencoded = count(
         Alice(DATA, seed=1, protocol=protocol, test_probability=0.2), **hiding
     )

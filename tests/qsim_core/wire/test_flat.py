@@ -88,16 +88,16 @@ def wrapping(*factors):
     return join_lists([0, 1, RUN, PROTOBUF, 0, 0], [blob])
 
 
-@pytest.mark.parametrize("works_ahead", [False, True])
-def test_bob_applies_each_step_once_and_alice_none(works_ahead, monkeypatch):
+@pytest.mark.parametrize("asks_early", [False, True])
+def test_bob_applies_each_step_once_and_alice_none(asks_early, monkeypatch):
     applied, apply = [], Reflection.applied_to
     monkeypatch.setattr(Reflection, "applied_to", lambda *a: applied.append(1) or apply(*a))
     run, loops = Run(), MAX_STEPS + 3
     for _ in range(loops):
         run.loop()
-        if works_ahead:
-            run.bob.work_ahead()
-    assert len(applied) == (loops if works_ahead else MAX_STEPS + 1)
+        if asks_early:
+            form_at(run.bob).pending.worked_out()
+    assert len(applied) == (loops if asks_early else MAX_STEPS + 1)
     on = form_at(run.bob).on
     assert len(applied) == loops
     angle = (2 * loops + 1) * np.arcsin(8**-0.5)  # Grover's rotation, with the sign of G
