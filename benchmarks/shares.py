@@ -3,14 +3,15 @@
 import cProfile
 import pstats
 import sys
+from types import SimpleNamespace
 
 import bob_client
 from alice_server import Alice, read_dataset
 
 PARTS = {
     "Preparing and judging tests": [("challenge.py", "prepare"), ("challenge.py", "judge")],
-    "Decoding and checking states": [("statevector.py", "receive")],
-    "Encoding states": [("statevector.py", "send")],
+    "Decoding and checking states": [("statevector.py", "receive_flat")],
+    "Encoding states": [("statevector.py", "send_flat")],
     "Bob's U_f and G, and Alice's U_D": [
         ("counting.py", "oracle"),
         ("run.py", "diffuse"),
@@ -29,7 +30,9 @@ def shares(bob: bob_client.Connection, runs: int, noise: int) -> dict[str, float
 
 
 def main(path: str) -> None:
-    with bob_client.connect(Alice(read_dataset(path), seed=1), seed=1) as bob:
+    # Behind a wrapper, Alice encodes her states as she does over gRPC.
+    alice = SimpleNamespace(open_session=Alice(read_dataset(path), seed=1).open_session)
+    with bob_client.connect(alice, seed=1) as bob:
         one, many = shares(bob, 1, 0), shares(bob, 4000, 1)
     print("| Part | One run | 4,000 runs with noise |\n|---|---|---|")
     for part in one:

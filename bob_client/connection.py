@@ -27,7 +27,7 @@ from bob_client.query import Catalogue, Query
 from bob_client.results import CountReport, SingleCount
 from bob_client.sampling.sampler import Sampler
 from bob_client.sampling.store import SampleStore, Status
-from bob_client.search.job import SearchResult, search
+from bob_client.search.job import SearchResult, grover_precision, search
 from bob_client.settings import (
     DEFAULT_DOUBT,
     DEFAULT_EFFORT,
@@ -385,7 +385,7 @@ class Connection:
         self._note_caveats()
         info = self._sampler.info
         if mask is True and method == "grover" and VARIANTS[info.protocol].hands_over_address:
-            self._note_masks(min((info.address_qubits + 1) // 2, info.max_precision - 1))
+            self._note_masks(grover_precision(info, Hiding(mask=True)))
         with progress_bar("Searching", 1, progress) as advance:
             return search(self._sampler, query, resolved, method, mask, doubt, advance)
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from bob_client.display import Displayed, Summary, question
+from bob_client.info import Info
 from bob_client.network.channels import channel_needs
 from bob_client.network.session import Progress
 from bob_client.network.traffic import CostMeter
@@ -110,7 +111,7 @@ def search(
             "the simulator cannot follow a walk with masks; use --method grover with --mask"
         )
     choose_precision(1, hiding, info.max_precision)
-    precision = min((info.address_qubits + 1) // 2, info.max_precision - hiding.qubits)
+    precision = grover_precision(info, hiding)
     miss = miss_probability(precision, info.rows, info.address_qubits)
     runs = min(math.ceil(math.log(doubt) / math.log(miss)), _MOST_RUNS)
     stages = [("grover", precision, runs)]
@@ -130,6 +131,11 @@ def search(
             return answer(True, 0.0, True, name, meter.read())
     error = miss**runs
     return answer(False, error, error <= doubt, "grover", meter.read())
+
+
+def grover_precision(info: Info, hiding: Hiding) -> int:
+    """Enough loops to find a single match, if Alice allows that many."""
+    return min((info.address_qubits + 1) // 2, info.max_precision - hiding.qubits)
 
 
 def _walk_stage(qubits: int, max_precision: int) -> tuple[str, int, int]:

@@ -1,4 +1,4 @@
-"""However the states travel, and whether or not Alice works ahead, a seeded job gives the same result."""
+"""A seeded job gives one result however its states travel, whether or not Alice works ahead."""
 
 import pytest
 
