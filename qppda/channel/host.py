@@ -16,7 +16,14 @@ from qsim_core.proto.v1 import channel_pb2 as wire
 from qsim_core.transport import watchdog
 from qsim_core.transport.link import ANONYMOUS, Responder
 from qsim_core.transport.settings import TransportLimits
-from qsim_core.wire.messages import FEATURE_FORMULAS, FEATURE_MASKS, VERSION, as_failure, parse
+from qsim_core.wire.messages import (
+    FEATURE_CONTROLLED_ROTATION,
+    FEATURE_FORMULAS,
+    FEATURE_MASKS,
+    VERSION,
+    as_failure,
+    parse,
+)
 from qsim_core.wire.tables import SharedTable
 
 log = logging.getLogger("channel")
@@ -143,7 +150,7 @@ class _Session:
         elif request.hello.version != VERSION:
             raise ProtocolError(f"it speaks version {VERSION}; install the same release of qppda")
         else:
-            reply.features.extend([FEATURE_FORMULAS, FEATURE_MASKS])
+            reply.features.extend([FEATURE_FORMULAS, FEATURE_MASKS, FEATURE_CONTROLLED_ROTATION])
 
     def _open(self, request: wire.Open) -> bytes:
         owners = self._channel.owners

@@ -96,8 +96,10 @@ class Party:
                 one, other = (Qubit(*pair) for pair in zip(registers, numbers, strict=True))
                 lab.exchange(one, other)
             case Operation.KIND_ROTATE:
-                (register,), (position,), (matrix,) = registers, numbers, arrays
-                lab.rotate(register.qubit(position), read_array(matrix, np.complex128, 2, 2))
+                control = _take_control(registers, numbers[1:])
+                (register,), (matrix,) = registers, arrays
+                unitary = read_array(matrix, np.complex128, 2, 2)
+                lab.rotate(register.qubit(numbers[0]), unitary, control)
             case Operation.KIND_XOR | Operation.KIND_SHIFT:
                 source, target = registers
                 (lab.xor if kind == Operation.KIND_XOR else lab.shift)(source, target)

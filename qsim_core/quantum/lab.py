@@ -119,8 +119,8 @@ class Lab(Protocol):
     def exchange(self, first: Qubit, second: Qubit) -> None:
         """Swap two qubits of different registers."""
 
-    def rotate(self, qubit: Qubit, matrix: Amplitudes) -> None:
-        """Any 2 x 2 unitary."""
+    def rotate(self, qubit: Qubit, matrix: Amplitudes, control: Qubit | None = None) -> None:
+        """Any 2 x 2 unitary. With a `control`, only where that qubit is 1."""
 
     def xor(self, source: Register, target: Register) -> None:
         """|a>|b> -> |a>|a ^ b>."""

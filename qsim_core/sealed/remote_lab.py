@@ -10,7 +10,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from qsim_core.errors import RegisterError
+from qsim_core.errors import RefusedError, RegisterError
 from qsim_core.proto.v1 import channel_pb2 as wire
 from qsim_core.proto.v1.channel_pb2 import Operation
 from qsim_core.proto.v1.session_pb2 import AliceMessage
@@ -24,6 +24,7 @@ from qsim_core.sealed.link import ChannelLink
 from qsim_core.sim.arguments import as_mask, as_positions, as_unitary, require, require_qubit
 from qsim_core.sim.holdings import NOT_HELD, common_lanes, joined_lanes
 from qsim_core.wire.arrays import check, read_array, read_lanes, write_lanes
+from qsim_core.wire.messages import FEATURE_CONTROLLED_ROTATION
 
 MAX_OPERATIONS = 2048  # in one message
 
@@ -103,8 +104,14 @@ class RemoteLab:
         require_qubit(first)
         self._gate(Operation.KIND_EXCHANGE, [first.register], second, [first.position])
 
-    def rotate(self, qubit: Qubit, matrix: Amplitudes) -> None:
-        self._gate(Operation.KIND_ROTATE, (), qubit, (), [as_unitary(matrix)])
+    def rotate(self, qubit: Qubit, matrix: Amplitudes, control: Qubit | None = None) -> None:
+        if control is not None and FEATURE_CONTROLLED_ROTATION not in self._link.features:
+            raise RefusedError(
+                "this sealed channel is too old for a rotation with a control; upgrade it"
+            )
+        require_qubit(qubit)
+        unitary = as_unitary(matrix)
+        self._gate(Operation.KIND_ROTATE, [qubit.register], control, [qubit.position], [unitary])
 
     def xor(self, source: Register, target: Register) -> None:
         self._gate(Operation.KIND_XOR, [source, target])

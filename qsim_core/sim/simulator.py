@@ -55,17 +55,9 @@ class Simulator(Holdings):
 
     def x(self, register: Register, mask: Value, control: Qubit | None = None) -> None:
         rows = as_mask(mask, register)
-        if control is not None and control.register is register:
-            arguments.require_qubit(control)
-            require(not bits.bit(rows, control.position).any(), "a qubit cannot control itself")
-            self._apply(
-                [register],
-                lambda form, scope, s: form.x(scope, s[0], rows, (s[0], control.position)),
-            )
-        else:
-            self._controlled(
-                [register], control, lambda form, scope, s, site: form.x(scope, s[0], rows, site)
-            )
+        self._controlled_within(
+            register, rows, control, lambda form, scope, s, site: form.x(scope, s[0], rows, site)
+        )
 
     def z(self, register: Register, mask: Value) -> None:
         rows = as_mask(mask, register)
@@ -85,12 +77,14 @@ class Simulator(Holdings):
             ),
         )
 
-    def rotate(self, qubit: Qubit, matrix: Amplitudes) -> None:
+    def rotate(self, qubit: Qubit, matrix: Amplitudes, control: Qubit | None = None) -> None:
         arguments.require_qubit(qubit)
         unitary = arguments.as_unitary(matrix)
-        self._apply(
-            [qubit.register],
-            lambda form, scope, slots: form.rotate(scope, (slots[0], qubit.position), unitary),
+        self._controlled_within(
+            qubit.register,
+            bits.from_int(1 << qubit.position, qubit.register.width),
+            control,
+            lambda form, scope, s, site: form.rotate(scope, (s[0], qubit.position), unitary, site),
         )
 
     def xor(self, source: Register, target: Register) -> None:
@@ -226,6 +220,23 @@ class Simulator(Holdings):
         for factor, slots, lanes in self._visit([*registers, control.register]):
             site = slots.pop(), control.position
             factor.apply(operation, Scope(lanes, registers[0].lanes), slots, site)
+
+    def _controlled_within(
+        self,
+        register: Register,
+        targets: Words,
+        control: Qubit | None,
+        operation: Callable[[Form, Scope, list[int], Site | None], None],
+    ) -> None:
+        """The control may be a qubit of the register itself, outside the mask `targets`."""
+        if control is None or control.register is not register:
+            self._controlled([register], control, operation)
+            return
+        arguments.require_qubit(control)
+        require(not bits.bit(targets, control.position).any(), "a qubit cannot control itself")
+        self._apply(
+            [register], lambda form, scope, s: operation(form, scope, s, (s[0], control.position))
+        )
 
     def _observe(
         self,

@@ -25,6 +25,7 @@ VERSION = 1
 FEATURE_STOP = "stop"
 FEATURE_FLAT = "flat"
 FEATURE_FORMULAS = "formulas"
+FEATURE_CONTROLLED_ROTATION = "controlled-rotation"  # of a sealed channel
 FEATURE_MASKS = "masks"
 
 

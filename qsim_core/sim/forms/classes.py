@@ -183,8 +183,8 @@ class ClassForm(Form):
         self.plain = {**self.plain, **changed}
         self.sites = tuple({first: second, second: first}.get(site, site) for site in self.sites)
 
-    def rotate(self, scope: Scope, site: Site, matrix: Amplitudes) -> None:
-        require_structure(site in self.sites)
+    def rotate(self, scope: Scope, site: Site, matrix: Amplitudes, control: Site | None) -> None:
+        require_structure(control is None and site in self.sites)
         self._turn_sites(scope, site[0], bits.from_int(1 << site[1], 64), matrix)
 
     def lookup(self, scope: Scope, table: Table, address: int, data: int, offsets: Words) -> None:

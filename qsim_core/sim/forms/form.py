@@ -76,7 +76,7 @@ class Form(ABC):
     def exchange(self, scope: Scope, first: Site, second: Site) -> None:
         raise UnstructuredError
 
-    def rotate(self, scope: Scope, site: Site, matrix: Amplitudes) -> None:
+    def rotate(self, scope: Scope, site: Site, matrix: Amplitudes, control: Site | None) -> None:
         raise UnstructuredError
 
     def xor(self, scope: Scope, source: int, target: int) -> None:

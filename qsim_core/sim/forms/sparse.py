@@ -61,10 +61,10 @@ class SparseForm(Terms, Form):
         for (slot, qubit), control in ((first, second), (second, first), (first, second)):
             self.x(scope, slot, bits.from_int(1 << qubit, self.widths[slot]), control)
 
-    def rotate(self, scope: Scope, site: Site, matrix: Amplitudes) -> None:
+    def rotate(self, scope: Scope, site: Site, matrix: Amplitudes, control: Site | None) -> None:
         slot, qubit = site
         self.unframe(scope, slot, 1 << qubit)
-        self._branch(slot, qubit, matrix, self._inside(scope))
+        self._branch(slot, qubit, matrix, self._active(scope, control))
 
     def xor(self, scope: Scope, source: int, target: int) -> None:
         self.unframe(scope, source)
