@@ -1,0 +1,86 @@
+"""`qppda trace`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+from alice_server.cli.reading_options import reading_options
+from bob_client.cli.options import json_option
+from bob_client.settings import MAX_NOISE
+from qppda.cli.options import seed_option
+
+
+@click.command()
+@click.argument("data", required=False)
+@click.argument("items", nargs=-1, metavar="[ITEM]...")
+@click.option(
+    "--without", multiple=True, metavar="ITEM", help="Count rows that lack it. Repeatable."
+)
+@click.option(
+    "--attack", metavar="NAME", help="One from `qppda attack --list`, or your own as FILE.py:Class."
+)
+@click.option(
+    "--protocol",
+    default="paper",
+    show_default=True,
+    metavar="NAME",
+    help="paper, hardened, or your own as FILE.py:Class.",
+)
+@click.option(
+    "--noise",
+    type=click.IntRange(0, MAX_NOISE),
+    default=0,
+    metavar="0|1|2",
+    help="Bob's confusing qubits. Default 0.",
+)
+@click.option("--mask", is_flag=True, help="Bob masks his query.")
+@click.option(
+    "--precision",
+    type=click.IntRange(1, 14),
+    default=2,
+    metavar="t",
+    help="A run without noise has 2^t loops. Default 2, and at most 5.",
+)
+@click.option(
+    "--test-probability",
+    type=float,
+    metavar="P",
+    help="Let Alice test at random, with this chance. By default she tests exactly once.",
+)
+@seed_option
+@click.option("--all", "everything", is_flag=True, help="Print every step and state.")
+@click.option("--html", metavar="FILE", help="Write a page to step through in a browser.")
+@json_option
+@reading_options
+def trace(
+    data: str | None, everything: bool, html: str | None, as_json: bool, **options: Any
+) -> None:
+    """Watch one small run, step by step.
+
+    Without DATA it counts tea in a table of four rows. Without ITEM it counts the first item.
+
+    \b
+    Examples:
+      qppda trace --html run.html
+      qppda trace --attack measure-data
+    """
+    from alice_server.data import read_dataset
+    from bob_client.cli.output import print_json
+    from qppda.trace.job import trace_run
+    from qppda.trace.page import to_html
+    from qppda.trace.terminal import lines_of
+    from qsim_core.output.files import write_outputs
+
+    keys = ("items", "without", "attack", "protocol", "noise", "mask", "precision")
+    asked = {key: options.pop(key) for key in (*keys, "test_probability", "seed")}
+    traced = trace_run(None if data is None else read_dataset(data, **options), **asked)
+
+    def show() -> None:
+        if as_json:
+            print_json(traced.to_dict())
+        elif html is None or everything:
+            print(*lines_of(traced, everything=everything), sep="\n")
+
+    write_outputs({} if html is None else {html: to_html(traced.to_dict())}, show)

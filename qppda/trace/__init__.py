@@ -1,0 +1,1 @@
+"""One small run of the real parties, recorded step by step."""

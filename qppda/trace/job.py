@@ -1,0 +1,143 @@
+"""`qppda trace`: checks what was asked for, plays it, and says what was arranged for the reader."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+from alice_server.data import Dataset
+from alice_server.protocol.run import AliceRun, checked_test_probability
+from alice_server.protocol.variants import run_class
+from bob_client.attacks import ATTACKS, Attack
+from bob_client.attacks.job import why_no_move
+from bob_client.query import Catalogue, Conjunction, Query
+from bob_client.settings import Hiding, whole_number
+from qppda.attacks.alice_attacks import ALICE_ATTACKS, AliceAttack
+from qppda.attacks.loading import load_class
+from qppda.trace.playing import Played, play
+from qppda.trace.sentences import listed
+from qppda.trace.setting import FOUR_ROWS, FOUR_ROWS_QUERY, Setting
+from qppda.trace.steps import Trace, trace_of
+from qsim_core.errors import InputError
+from qsim_core.user_classes import names_a_file
+
+_SEEDS = 12  # tried, when none is given
+
+
+def trace_run(
+    dataset: Dataset | None = None,
+    items: Sequence[str] = (),
+    *,
+    without: Sequence[str] = (),
+    attack: str | None = None,
+    protocol: str | type[AliceRun] = "paper",
+    noise: int = 0,
+    mask: bool = False,
+    precision: int = 2,
+    test_probability: float | None = None,
+    seed: int | None = None,
+) -> Trace:
+    """Record one run. With no seed, it is the first run in which a test has something to show."""
+    if dataset is None:
+        dataset, usual = Dataset.from_baskets(FOUR_ROWS), FOUR_ROWS_QUERY
+    else:
+        usual = dataset.items[0]
+    honest, kind = run_class(protocol), None if attack is None else _find_attack(attack)
+    if kind is not None and issubclass(kind, Attack):
+        if noise or mask:
+            raise InputError(
+                f"{attack} is an attack of Bob's, and --noise and --mask are his defences; "
+                "leave them out"
+            )
+        if reason := why_no_move(kind, honest.variant):
+            raise InputError(f"{attack} has no move in this protocol: {reason}")
+    if test_probability is not None:
+        checked_test_probability(test_probability)
+    setting = Setting(
+        dataset,
+        _query(dataset, items if items or without else [usual], without),
+        honest,
+        kind,
+        attack,
+        Hiding.chosen(noise, mask, honest.variant),
+        whole_number("precision", precision, 1),
+        test_probability,
+    )
+    if seed is not None:
+        played, notes = play(setting, whole_number("seed", seed, 0)), []
+    else:
+        played, note = _first_telling(setting)
+        notes = [note]
+    return trace_of(played, [*_notes(played), *notes])
+
+
+def _query(dataset: Dataset, items: Sequence[str], without: Sequence[str]) -> Conjunction:
+    catalogue = Catalogue(dataset.items)
+    for name in (*items, *without):
+        if catalogue.find(name) is None:
+            hint = catalogue.suggestion(name) or f"its items include {listed(dataset.items[:8])}"
+            raise InputError(f"the table has no item {name!r}; {hint}")
+    return catalogue.resolve(Query(items, without))
+
+
+def _find_attack(name: str) -> type[Attack] | type[AliceAttack]:
+    known: dict[str, type[Attack] | type[AliceAttack]] = {**ATTACKS, **ALICE_ATTACKS}
+    if name in known:
+        return known[name]
+    if not names_a_file(name):
+        raise InputError(
+            f"there is no attack {name!r}; give FILE.py:Class, or one of {', '.join(known)}"
+        )
+    found = load_class(name)
+    if not issubclass(found, Attack | AliceAttack):
+        raise InputError(f"{name} is no attack; subclass Attack or AliceAttack")
+    return found
+
+
+def _first_telling(setting: Setting) -> tuple[Played, str]:
+    """The run to show, and a note that owns up to the choice."""
+    if setting.attack is not None and not setting.bob_cheats:
+        return play(setting, 0), "This is seed 0; --seed plays others."
+    first = None
+    # The seeds of a long run take long, and each is as good to look at as the next.
+    seeds = max(2, min(_SEEDS, _SEEDS * 8 // setting.shape.loops))
+    for seed in range(seeds):
+        played = play(setting, seed)
+        first = first or played
+        if played.verdict is not None:
+            return played, (
+                f"Seed {seed} is shown because it is the first in which the cheat is caught. "
+                "A test can also miss; --seed plays other runs."
+            )
+        if not setting.attack and any(
+            e.arguments.get("told_apart") for e in played.recording.events
+        ):
+            return played, (
+                f"Seed {seed} is shown because it is the first in which Bob changes a sign in the "
+                "test; --seed plays other runs."
+            )
+    assert first is not None
+    if setting.attack is None:
+        return first, "This is seed 0; --seed plays others."
+    return first, f"This is seed 0. Alice caught him with none of the seeds 0 to {seeds - 1}."
+
+
+def _notes(played: Played) -> Iterator[str]:
+    setting = played.setting
+    if setting.attack is not None and (summary := getattr(setting.attack, "summary", "")):
+        yield f"{'Bob' if setting.bob_cheats else 'Alice'} cheats. {summary}"
+    if played.is_steered:
+        yield (
+            f"So that there is a test to see, Alice is made to test once, in loop "
+            f"{setting.tested_loop}. A real Alice tests at random; --test-probability lets her."
+        )
+    if played.counting is not None and setting.hiding.noise:
+        readout, qubits = int(played.counting.strategy.readout[0]), played.counting.shape.control
+        confusing = [str(qubit) for qubit in range(qubits) if not readout >> qubit & 1]
+        decoys = listed(f"({setting.spell(decoy)})" for decoy in played.functions[1:])
+        yield (
+            f"Bob's noise: the loops of control qubit {listed(confusing)} cancel out, and he may "
+            f"use the decoy {decoys}."
+        )
+    if isinstance(played.alice, AliceAttack) and hasattr(played.alice, "posteriors"):
+        guess = Conjunction(played.alice.posteriors[0].likeliest())
+        yield f"After this run, Alice's best guess at the query is ({setting.spell(guess)})."
