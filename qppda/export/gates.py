@@ -25,7 +25,7 @@ def each(name: str, qubits: Iterable[Wire]) -> Gates:
 
 def controlled_x(controls: Sequence[Wire], target: Wire, free: int = 0) -> Gates:
     """From two controls up, c of them take 2c - 3 Toffoli gates and c - 2 work qubits."""
-    chain = []
+    chain: list[Gate] = []
     while len(controls) > 2:
         both = Wire(WORK, free + len(chain))
         chain.append(Gate("ccx", (*controls[:2], both)))

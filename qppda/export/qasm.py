@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from qppda.export.circuit import Block, Circuit, HandOver, Measurement
+from qsim_core.output.console import plain
 from qsim_core.protocol.turns import Step
 
 _STEPS = {
@@ -48,5 +49,4 @@ def _lines(circuit: Circuit) -> Iterator[str]:
 
 def _comment(text: str) -> str:
     """One line, whatever the text. Some tools look for block comments before line comments."""
-    line = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
-    return "// " + line.replace("*/", r"*\/").replace("/*", r"/\*")
+    return "// " + plain(text).replace("*/", r"*\/").replace("/*", r"/\*")
