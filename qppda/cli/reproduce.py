@@ -20,6 +20,12 @@ from qppda.cli.options import seed_option
 @seed_option
 @click.option("--quick", is_flag=True, help="Fewer runs, so more verdicts are inconclusive.")
 @click.option(
+    "--only",
+    multiple=True,
+    metavar="GROUP,...",
+    help="Measure only these groups of claims, such as accuracy,rows. A wrong name lists them all.",
+)
+@click.option(
     "--data",
     type=click.Path(path_type=Path),
     metavar="FILE",
@@ -30,6 +36,7 @@ def reproduce(
     out: Path,
     seed: int | None,
     quick: bool,
+    only: tuple[str, ...],
     data: Path | None,
     workers: int | None,
     scheduler: str | None,
@@ -38,4 +45,4 @@ def reproduce(
     from qppda.reproduce import job, setting
 
     scale = setting.QUICK if quick else setting.FULL
-    job.reproduce(out, data, scale, seed, workers or "auto", scheduler)
+    job.reproduce(out, data, scale, seed, workers or "auto", scheduler, only)

@@ -1,1 +1,1 @@
-"""The paper's checkable claims: `plan` lists the measurements, `claims` judges their results."""
+"""The paper's checkable claims: `groups` joins each one's measurements, verdicts and plots."""

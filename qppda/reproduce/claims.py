@@ -9,7 +9,7 @@ from typing import TypeVar
 from qppda.reproduce import setting
 from qppda.reproduce.measure_counting import THEOREM_CHANCE
 from qppda.reproduce.observations import REFUSED, Mean, Results, Share
-from qppda.reproduce.plan import ADAPTIVE, NOISES, RANKS, TRAP_RATE, hiding_name
+from qppda.reproduce.plan import ADAPTIVE, NOISES, RANKS, ROW_ATTACKS, TRAP_RATE, hiding_name
 from qppda.reproduce.setting import SMALL_ROWS, Scale
 from qppda.reproduce.setting import TEST_PROBABILITY as P
 from qppda.reproduce.verdicts import Arithmetic, Claim
@@ -31,25 +31,8 @@ def most_rows(test_probability: float) -> float:
     return 2 * most_rounds(test_probability)
 
 
-def claims_of(results: Results, scale: Scale) -> list[tuple[str, Claim]]:
-    """Each claim, with the title of its section."""
-    paper = _Paper(results, scale)
-    sections = {
-        "Accuracy": paper.accuracy(),
-        f"Detection by one test, on {SMALL_ROWS} rows": paper.detection(),
-        "Test states, with two address and two data qubits": paper.states(),
-        "Rounds before Bob is caught": paper.rounds(),
-        "Rows disclosed in one run": paper.rows(),
-        "Multi-round attacks": paper.multi_round(),
-        "Bob's privacy": paper.privacy(),
-        f"Both parties dishonest, on {SMALL_ROWS} rows": paper.both(),
-        "Qubits sent": paper.cost(),
-    }
-    return [(title, claim) for title, claims in sections.items() for claim in claims]
-
-
 def arithmetic_of(results: Results, scale: Scale) -> list[Arithmetic]:
-    """A cheat reads every lane once before any test can end the batch, whatever Alice does."""
+    """Alice judges a round's tests at its end, and by then a cheat has read every lane."""
     return [
         Arithmetic(
             f"batch-rounds-{lanes}",
@@ -61,7 +44,9 @@ def arithmetic_of(results: Results, scale: Scale) -> list[Arithmetic]:
     ]
 
 
-class _Paper:
+class Paper:
+    """The claims, with one method for each group. One with no `source` takes its group's."""
+
     def __init__(self, results: Results, scale: Scale) -> None:
         self._results, self._scale, self._loops = results, scale, 1 << scale.precision
 
@@ -69,7 +54,8 @@ class _Paper:
         def likely(key: str, statement: str, measurement: str, figure: str) -> Claim:
             text = f"{statement} (s = {self._results[measurement].get('support', math.nan):.3g})"
             observed = self._share(measurement, figure)
-            return Claim(key, text, "8/π²", observed, least=THEOREM_CHANCE, margin=_MARGIN)
+            source = f"Section 6, {'Corollary' if 'corollary' in figure else 'Theorem'} 1"
+            return Claim(key, text, "8/π²", observed, THEOREM_CHANCE, margin=_MARGIN, source=source)
 
         names = {name: f"accuracy {name} t={self._scale.precision}" for name in RANKS}
         for name, measurement in names.items():
@@ -87,29 +73,54 @@ class _Paper:
 
     def detection(self) -> Iterator[Claim]:
         nearly_always = "1 - 1/N", 1 - 1 / SMALL_ROWS, 1.0
-        for attack, source, (paper, least, most) in (
-            ("read-address", "Attack 1", nearly_always),
-            ("measure-all", "Attack 2", nearly_always),
-            ("measure-data", "Attack 2", ("1/2", 0.5, 1.0)),
-            ("copy-all", "Attack 3", nearly_always),
-            ("copy-data", "Attack 3", ("1/2", 0.5, 0.5)),
-            *((attack, "Any reading", ("1/2", 0.5, 1.0)) for attack in ADAPTIVE),
+        for attack, kind, source, (paper, least, most) in (
+            ("read-address", "Attack 1", "7.2, Lemma 1", nearly_always),
+            ("measure-all", "Attack 2", "7.2, Lemma 3", nearly_always),
+            ("measure-data", "Attack 2", "7.2, Lemma 3", ("1/2", 0.5, 1.0)),
+            ("copy-all", "Attack 3", "7.2, Lemma 4", nearly_always),
+            ("copy-data", "Attack 3", "7.2, Lemma 4", ("1/2", 0.5, 0.5)),
+            *((attack, "Any reading", "7.6, Case 3", ("1/2", 0.5, 1.0)) for attack in ADAPTIVE),
         ):
             failed = self._share(f"detection {attack}", "tests_failed")
-            text = f"{source}: a test catches {attack}"
-            yield Claim(f"detection-{attack}", text, paper, failed, least, most, _MARGIN)
+            text = f"{kind}: a test catches {attack}"
+            where = f"Section {source}"
+            yield Claim(f"detection-{attack}", text, paper, failed, least, most, _MARGIN, where)
 
     def states(self) -> Iterator[Claim]:
         text = "Each basis is orthogonal: one of its states passes for another"
         mistaken = self._share("bases", "mistaken")
-        yield Claim("bases-orthogonal", text, "never", mistaken, most=0, margin=0.002)
+        yield Claim(
+            "bases-orthogonal",
+            text,
+            "never",
+            mistaken,
+            most=0,
+            margin=0.002,
+            source="Section 7.3, Lemma 6",
+        )
         text = "Bob measures in a random basis, and his best guess names the test state"
         found, paper = self._share("bases", "identified"), "1 / n(2^k - 1)"
-        yield Claim("bases-identified", text, paper, found, most=1 / _TINY_BASES, margin=_MARGIN)
+        yield Claim(
+            "bases-identified",
+            text,
+            paper,
+            found,
+            most=1 / _TINY_BASES,
+            margin=_MARGIN,
+            source="Section 7.3, Lemma 7",
+        )
         text = "Recovery: Bob measures, resends a guessed test state, and passes"
         passed = self._share("detection resend", "tests_failed").complement()
         most = 1 / 4 + 3 / (4 * _TINY_BASES)
-        yield Claim("recovery", text, "1/4 + 3 / 4n(2^k - 1)", passed, most=most, margin=_MARGIN)
+        yield Claim(
+            "recovery",
+            text,
+            "1/4 + 3 / 4n(2^k - 1)",
+            passed,
+            most=most,
+            margin=_MARGIN,
+            source="Section 7.3, Theorem 3",
+        )
 
     def rounds(self) -> Iterator[Claim]:
         for lanes in self._scale.lanes:
@@ -122,7 +133,7 @@ class _Paper:
         text = f"An honest Bob who then measures the data he is left with, on {SMALL_ROWS} rows"
         rows = self._mean("rows semi-honest", "rows")
         yield Claim("rows-semi-honest", text, "none", rows, most=0)
-        for attack in ("measure-data", *ADAPTIVE):
+        for attack in ROW_ATTACKS:
             name, paper = f"rows {attack} p={P}", "O(1/p), read as 2(2/p - 1)"
             rows, text = self._mean(name, "rows"), f"{attack}, with tests"
             if self._figure(name, "table_rows", 0) <= most_rows(P):
@@ -137,25 +148,37 @@ class _Paper:
         is_unseen = not self._share(f"rows parity p={P}", "caught").hits
         rows = self._mean(f"rows parity p={P}", "rows") if is_unseen else Mean(0, 0, 0)
         text = "A Bob who passes every test reads nothing: parity"
-        yield Claim("rows-always-passing", text, "none", rows, most=0)
+        yield Claim(
+            "rows-always-passing", text, "none", rows, most=0, source="Section 7.2, Corollary 2"
+        )
 
     def multi_round(self) -> Iterator[Claim]:
-        for attack, paper, most in (
-            ("exact-row", "O(1/2^k), read as 0", 0.0),
-            ("address-oracle", "O(1/N), read as 4/N", 4 / SMALL_ROWS),
+        for attack, paper, most, source in (
+            ("exact-row", "O(1/2^k), read as 0", 0.0, "Appendix D.1"),
+            ("address-oracle", "O(1/N), read as 4/N", 4 / SMALL_ROWS, "Section 7.4, Lemma 8"),
         ):
             failed = self._share(f"detection {attack}", "tests_failed")
             text = f"A test catches {attack}, on {SMALL_ROWS} rows"
-            yield Claim(f"detection-{attack}", text, paper, failed, most=most, margin=0.002)
+            yield Claim(
+                f"detection-{attack}", text, paper, failed, most=most, margin=0.002, source=source
+            )
         times = self._results["rare row"].get("occurrences")
         text = f"One run confirms a guess of the table's rarest row (occurrences: {times})"
-        yield Claim("rare-row", text, "hardly", self._share("rare row", "confirmed"), most=_HARDLY)
+        yield Claim(
+            "rare-row",
+            text,
+            "hardly",
+            self._share("rare row", "confirmed"),
+            most=_HARDLY,
+            source="Section 7.6",
+        )
 
     def privacy(self) -> Iterator[Claim]:
         def named(attack: str, noise: int, *, is_safe: bool) -> Claim:
             share = self._share(hiding_name(attack, noise, mask=False), "named")
             text = f"{attack} names Bob's itemset, at noise {noise}"
-            claim = Claim(f"{attack}-noise-{noise}", text, "likely", share, least=_LIKELY)
+            source = "Appendix C.1" if attack != "curious" and noise > 1 else "Section 8"
+            claim = Claim(f"{attack}-noise-{noise}", text, "likely", share, _LIKELY, source=source)
             return claim._replace(paper="hardly", least=0, most=_HARDLY) if is_safe else claim
 
         for noise in NOISES:
@@ -168,12 +191,12 @@ class _Paper:
             f"Traps at a rate of {TRAP_RATE} catch probe in a job of one run, on {SMALL_ROWS} rows"
         )
         caught, paper = self._share("probe with traps", "caught"), "1/2 of jobs with a trap"
-        yield Claim("traps", text, paper, caught, least=TRAP_RATE / 2)
+        yield Claim("traps", text, paper, caught, least=TRAP_RATE / 2, source="Appendix C.2")
         text, caught = (
             "Limits on her tests catch over-test",
             self._share("over-test noise=1", "caught"),
         )
-        yield Claim("test-limits", text, "likely", caught, least=_LIKELY)
+        yield Claim("test-limits", text, "likely", caught, least=_LIKELY, source="Appendix C.3")
 
     def both(self) -> Iterator[Claim]:
         text = "They cheat in the same loops: a sample is within Theorem 1's bound for T/2"

@@ -11,6 +11,7 @@ from qppda.attacks.bob_trials import HARDENED_CAVEAT
 from qppda.attacks.intervals import Measured
 from qppda.reproduce.observations import DEVIATIONS_AT_95, Mean, Observation, Result, Results, Share
 from qppda.reproduce.plan import PROTOCOLS, side_name
+from qppda.reproduce.setting import Scale
 from qsim_core.output import page
 from qsim_core.output.page import Html, Number
 
@@ -75,7 +76,9 @@ class Side(NamedTuple):
 class Comparison:
     """Each attack's figure, and the honest costs, under both protocols."""
 
-    def __init__(self, results: Results) -> None:
+    key = "protocols"
+
+    def __init__(self, results: Results, _: Scale) -> None:
         def sides(name: str, figure: str) -> list[Side]:
             return [Side.of(results[side_name(name, each)], figure) for each in PROTOCOLS]
 
@@ -105,22 +108,27 @@ class Comparison:
                 yield HARDENED_CAVEAT
 
     def parts(self) -> Iterator[Html]:
-        yield page.heading("The paper's protocol and the hardened one")
         yield page.paragraph(
             "In the hardened protocol Alice keeps the address. It is this project's own, and is "
             f"measured, not proven. {HARDENED_CAVEAT} "
             "Each interval here is a 95% interval by itself."
         )
         for group, rows in self._groups.items():
-            cells: list[list[str | Number | page.Alert]] = [
+            cells: list[list[page.Cell]] = [
                 [_label(name, hardened), paper.cell(), hardened.cell()]
                 for name, (paper, hardened) in rows.items()
             ]
-            yield page.heading(_TITLES[group])
+            yield page.heading(_TITLES[group], 3)
             yield page.table(("Name", "Paper", "Hardened"), cells, widths=(29, 18, 18))
 
 
-def _label(name: str, hardened: Side) -> str:
-    return (
-        f"{name} (if hardened: {hardened.no_move})" if hardened.no_move else _HONEST.get(name, name)
-    )
+def explanation(attack: str) -> str:
+    """One line on what an attack of either party does."""
+    return (ATTACKS[attack] if attack in ATTACKS else ALICE_ATTACKS[attack]).summary
+
+
+def _label(name: str, hardened: Side) -> page.Cell:
+    if name in _HONEST:
+        return _HONEST[name]
+    why = f" If hardened: {hardened.no_move}." if hardened.no_move else ""
+    return page.Noted(name, explanation(name) + why)

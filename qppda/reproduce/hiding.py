@@ -8,8 +8,9 @@ from typing import Any
 from qppda.reproduce.comparison import Side
 from qppda.reproduce.observations import Results
 from qppda.reproduce.plan import HIDINGS, QUERY_ATTACKS, hiding_name
+from qppda.reproduce.setting import Scale
 from qsim_core.output import page
-from qsim_core.output.page import Html, Number
+from qsim_core.output.page import Html
 
 _TITLE = "Masks beside noise: runs in which Alice names the itemset"
 _COLUMNS = [f"{'masks, ' if mask else ''}noise {noise}" for noise, mask in HIDINGS]
@@ -18,7 +19,9 @@ _COLUMNS = [f"{'masks, ' if mask else ''}noise {noise}" for noise, mask in HIDIN
 class HidingTable:
     """What each of Alice's attacks on the query gets, under the paper's protocol."""
 
-    def __init__(self, results: Results) -> None:
+    key = "hiding"
+
+    def __init__(self, results: Results, _: Scale) -> None:
         self._rows = {
             attack: [Side.of(results[hiding_name(attack, *each)], "named") for each in HIDINGS]
             for attack in QUERY_ATTACKS
@@ -43,13 +46,13 @@ class HidingTable:
         yield self._note()
 
     def parts(self) -> Iterator[Html]:
-        yield page.heading(_TITLE)
+        yield page.heading(_TITLE, 3)
         yield page.paragraph(f"{self._note()} Each interval is a 95% interval by itself.")
-        cells: list[list[str | Number | page.Alert]] = [
+        cells: list[list[page.Cell]] = [
             [attack, *(side._replace(caught=None).cell() for side in sides)]
             for attack, sides in self._rows.items()
         ]
-        yield page.table(("Attack", *_COLUMNS), cells, widths=(10, *[11] * len(_COLUMNS)))
+        yield page.table(("Attack", *_COLUMNS), cells)
 
     def _note(self) -> str:
         note = "Only curious follows the protocol. Bob sets no traps."

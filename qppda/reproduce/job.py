@@ -10,8 +10,9 @@ from functools import partial
 from pathlib import Path
 
 from alice_server.data import read_dataset
+from qppda.reproduce.groups import chosen, measurements_of
 from qppda.reproduce.observations import REFUSED, Result
-from qppda.reproduce.plan import Measurement, plan, run_measurements
+from qppda.reproduce.plan import Measurement, run_measurements
 from qppda.reproduce.report import Report
 from qppda.reproduce.setting import Scale, generated_table
 from qsim_core.errors import InputError
@@ -27,7 +28,9 @@ def reproduce(
     seed: int | None,
     workers: Workers = None,
     scheduler: str | None = None,
+    only: Sequence[str] = (),
 ) -> None:
+    groups = chosen(only)
     dataset = generated_table() if data is None else read_dataset(data)
     for note in dataset.notes:
         console.note(note)
@@ -41,10 +44,10 @@ def reproduce(
     seed = secrets.randbelow(10**9) if seed is None else seed
     with open_executor(workers, scheduler) as executor:
         results = run_measurements(
-            plan(dataset, scale, seed), partial(_map_with_progress, executor)
+            measurements_of(dataset, scale, seed, groups), partial(_map_with_progress, executor)
         )
     source = "a generated table" if data is None else data.name
-    report = Report(results, dataset, source, scale, seed)
+    report = Report(results, dataset, source, scale, seed, groups)
     figures = json.dumps(report.to_dict(), indent=2, allow_nan=False) + "\n"
     files = {str(folder / "report.json"): figures, str(folder / "report.html"): report.to_html()}
     write_outputs(files, lambda: print(report.to_text()))

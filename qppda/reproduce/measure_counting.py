@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike
 from alice_server import Alice, Dataset
 from bob_client import connect
 from bob_client.results import SingleCount
+from qppda.attacks.intervals import Measured
 from qppda.reproduce import setting
-from qppda.reproduce.observations import Mean, Result, Share
+from qppda.reproduce.observations import DEVIATIONS_AT_95, Mean, Result, Share
 from qsim_core.protocol.variants import address_width
 
 THEOREM_CHANCE = 8 / math.pi**2
@@ -37,10 +38,13 @@ def accuracy(
     samples = np.array(count.samples) * dataset.rows / addresses
     as_printed = np.where(count.flags, 1 - samples, samples)  # sin² if g = 1
     errors, bound = abs(samples - support), theorem_bound(support, 1 << precision)
+    # The percentile's interval: the share of samples under the true one is binomial.
+    reach = DEVIATIONS_AT_95 * math.sqrt(THEOREM_CHANCE * (1 - THEOREM_CHANCE) / errors.size)
+    shares = THEOREM_CHANCE, THEOREM_CHANCE - reach, min(1.0, THEOREM_CHANCE + reach)
     return {
         "support": support,
         "bound": bound,
-        "error": float(np.quantile(errors, THEOREM_CHANCE)),
+        "error": Measured(*np.quantile(errors, shares).tolist()),
         "within_bound": share_true(errors < bound),
         "within_bound_as_printed": share_true(abs(as_printed - support) < bound),
         "within_corollary": share_true(

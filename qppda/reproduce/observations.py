@@ -69,6 +69,6 @@ class Mean:
 
 
 Observation: TypeAlias = Share | Mean
-Result: TypeAlias = Mapping[str, Observation | float | str]
+Result: TypeAlias = Mapping[str, Observation | Measured | float | str]
 Results: TypeAlias = Mapping[str, Result]
 """By the name of the measurement."""

@@ -1,12 +1,14 @@
-"""Every measurement, as a flat list. They are independent, and can be pickled."""
+"""The measurements of each group of claims. They are independent, and can be pickled."""
 
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from itertools import product
 from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
 
 from alice_server.data import Dataset
 from bob_client.attacks import ATTACKS
@@ -34,19 +36,19 @@ NOISES = (0, 1, 2)
 HIDINGS = (*((noise, False) for noise in NOISES), (0, True), (1, True))  # noise, and masks or not
 QUERY_ATTACKS = ("curious", "probe", "vote")
 TRAP_RATE = 0.5
-_DETECTION_RUNS = {
+DETECTION_RUNS = {
     "read-address": 2000,
     "measure-data": 8000,
     "measure-all": 2000,
     "copy-data": 8000,
     "copy-all": 600,
-    "exact-row": 1000,
-    "address-oracle": 400,
     **dict.fromkeys(ADAPTIVE, 300),
 }
+MULTI_ROUND_RUNS = {"exact-row": 1000, "address-oracle": 400}
+ROW_ATTACKS = ("measure-data", *ADAPTIVE)
 _ROWS_RUNS = {"measure-data": 200, "address-marker": 8}
 
-_Named: TypeAlias = Iterator[tuple[str, partial[Result]]]
+Named: TypeAlias = Iterator[tuple[str, partial[Result]]]
 
 
 class Measurement(NamedTuple):
@@ -62,21 +64,18 @@ Mapper: TypeAlias = Callable[
 ]
 
 
-def plan(dataset: Dataset, scale: Scale, seed: int) -> list[Measurement]:
-    groups = (_honest, _small_cases, _dishonest_bob, _dishonest_alice, _both_protocols)
-    return [
-        Measurement(name, measure, _seed_for(name, seed))
-        for group in groups
-        for name, measure in group(dataset, scale)
-    ]
-
-
-def _seed_for(name: str, seed: int) -> int:
+def seed_for(name: str, seed: int) -> int:
     """It depends on the name alone, so adding or moving a measurement changes no other."""
     return int.from_bytes(hashlib.sha256(f"{seed} {name}".encode()).digest()[:6])
 
 
 def side_name(name: str, protocol: str, variation: str = "") -> str:
+    """What a claim measures too is measured once, so that the report has one figure for it."""
+    if protocol == PAPER.name and not variation:
+        if name in ROW_ATTACKS:
+            return f"rows {name} p={TEST_PROBABILITY}"
+        if name in (*QUERY_ATTACKS, "over-test"):
+            return hiding_name(name, 1, mask=False)
     return f"{protocol} protocol: {name} {variation}".rstrip()
 
 
@@ -99,54 +98,63 @@ def run_measurements(measurements: Sequence[Measurement], mapper: Mapper = map) 
     return dict(zip(names, mapper(run_measurement, measurements), strict=True))
 
 
-def _honest(dataset: Dataset, scale: Scale) -> _Named:
+def accuracy(dataset: Dataset, scale: Scale) -> Named:
     t = scale.precision
-    accuracy = partial(measure_counting.accuracy, dataset, precision=t, runs=scale.runs(2000))
+    count = partial(measure_counting.accuracy, dataset, precision=t, runs=scale.runs(2000))
     for name, rank in RANKS.items():
-        yield f"accuracy {name} t={t}", partial(accuracy, rank=rank, noise=0)
-    yield "accuracy with noise", partial(accuracy, rank=0.0, noise=1, runs=scale.runs(300))
+        yield f"accuracy {name} t={t}", partial(count, rank=rank, noise=0)
+    yield "accuracy with noise", partial(count, rank=0.0, noise=1, runs=scale.runs(300))
     for other in sorted(set(scale.precisions) - {t}):
-        measure = partial(accuracy, noise=0, precision=other, runs=scale.runs(300))
+        measure = partial(count, noise=0, precision=other, runs=scale.runs(300))
         yield f"accuracy middling t={other}", partial(measure, rank=RANKS["middling"])
-    usual = {"precision": t, "runs": scale.runs(100)}
-    yield "rare row", partial(measure_counting.rare_row, dataset, **usual)
-    cost = partial(measure_counting.cost, dataset, **usual)
-    yield "cost", cost
-    yield "cost few loops", partial(cost, precision=scale.all_precisions[0])
-    yield "cost example", partial(measure_counting.example_cost, rows=scale.example_rows, **usual)
 
 
-def _small_cases(_: Dataset, scale: Scale) -> _Named:
-    small = setting.generated_table(setting.SMALL_ROWS, 63)
-    always_tested = partial(measure_cheats.detection, precision=4, test_probability=0.5)
-    for attack, runs in _DETECTION_RUNS.items():
-        measure = partial(always_tested, small, attack=attack, runs=scale.runs(runs))
-        yield f"detection {attack}", measure
-    semi_honest = partial(measure_cheats.bob_attack, small, attack="semi-honest", precision=4)
-    yield "rows semi-honest", partial(semi_honest, test_probability=0.5, runs=scale.runs(200))
-    probe = partial(measure_cheats.alice_attack, small, attack="probe", precision=4, noise=0)
-    trapped = partial(probe, test_probability=TEST_PROBABILITY, traps=TRAP_RATE)
-    yield "probe with traps", partial(trapped, runs=scale.runs(1000))
-    tiny = setting.tiny_table()
-    yield "detection resend", partial(always_tested, tiny, attack="resend", runs=scale.runs(400))
+def detection(_: Dataset, scale: Scale) -> Named:
+    return _tested(_small_table(), DETECTION_RUNS, scale)
+
+
+def states(_: Dataset, scale: Scale) -> Named:
+    yield from _tested(setting.tiny_table(), {"resend": 400}, scale)
     yield "bases", partial(bases, runs=scale.runs(20_000))
-    both = partial(both_dishonest, small, precision=6, runs=scale.runs(200))
-    yield "both in the same loops", partial(both, same_loops=True)
-    yield "both in turn", partial(both, same_loops=False, runs=scale.runs(50))
 
 
-def _dishonest_bob(dataset: Dataset, scale: Scale) -> _Named:
+def rounds(dataset: Dataset, scale: Scale) -> Named:
+    measure = partial(measure_cheats.rounds_until_abort, dataset, precision=scale.precision)
+    for lanes in scale.lanes:
+        yield f"rounds lanes={lanes}", partial(measure, lanes=lanes, runs=scale.runs(100))
+
+
+def rows(dataset: Dataset, scale: Scale) -> Named:
+    small = partial(measure_cheats.bob_attack, _small_table(), attack="semi-honest", precision=4)
+    yield "rows semi-honest", partial(small, test_probability=0.5, runs=scale.runs(200))
     cases = [(attack, p) for attack in PLOTTED for p in scale.all_test_probabilities]
     cheat = partial(measure_cheats.bob_attack, dataset, precision=scale.precision)
     for attack, p in [*cases, ("address-marker", TEST_PROBABILITY), ("measure-data", 0)]:
         runs = scale.runs(_ROWS_RUNS.get(attack, 40) if p else 20)
         yield f"rows {attack} p={p}", partial(cheat, attack=attack, test_probability=p, runs=runs)
-    rounds = partial(measure_cheats.rounds_until_abort, dataset, precision=scale.precision)
-    for lanes in scale.lanes:
-        yield f"rounds lanes={lanes}", partial(rounds, lanes=lanes, runs=scale.runs(100))
 
 
-def _dishonest_alice(dataset: Dataset, scale: Scale) -> _Named:
+def multi_round(dataset: Dataset, scale: Scale) -> Named:
+    yield from _tested(_small_table(), MULTI_ROUND_RUNS, scale)
+    measure = partial(measure_counting.rare_row, dataset, precision=scale.precision)
+    yield "rare row", partial(measure, runs=scale.runs(100))
+
+
+def both(_: Dataset, scale: Scale) -> Named:
+    measure = partial(both_dishonest, _small_table(), precision=6, runs=scale.runs(200))
+    yield "both in the same loops", partial(measure, same_loops=True)
+    yield "both in turn", partial(measure, same_loops=False, runs=scale.runs(50))
+
+
+def cost(dataset: Dataset, scale: Scale) -> Named:
+    usual = {"precision": scale.precision, "runs": scale.runs(100)}
+    measure = partial(measure_counting.cost, dataset, **usual)
+    yield "cost", measure
+    yield "cost few loops", partial(measure, precision=scale.all_precisions[0])
+    yield "cost example", partial(measure_counting.example_cost, rows=scale.example_rows, **usual)
+
+
+def privacy(dataset: Dataset, scale: Scale) -> Named:
     cheat = partial(
         measure_cheats.alice_attack,
         dataset,
@@ -161,24 +169,46 @@ def _dishonest_alice(dataset: Dataset, scale: Scale) -> _Named:
             measure = partial(cheat, attack=attack, noise=noise, mask=mask, test_probability=p)
             yield hiding_name(attack, noise, mask, p), measure
     yield "over-test noise=1", partial(cheat, attack="over-test", noise=1)
+    probe = partial(measure_cheats.alice_attack, _small_table(), attack="probe", precision=4)
+    trapped = partial(probe, noise=0, test_probability=TEST_PROBABILITY, traps=TRAP_RATE)
+    yield "probe with traps", partial(trapped, runs=scale.runs(1000))
 
 
-def _both_protocols(dataset: Dataset, scale: Scale) -> _Named:
+def hardened(dataset: Dataset, scale: Scale) -> Named:
     usual: dict[str, Any] = {"precision": scale.precision, "test_probability": TEST_PROBABILITY}
     bob = partial(measure_cheats.bob_attack, runs=scale.runs(12), **usual)
     alice = partial(measure_cheats.alice_attack, noise=1, traps=0.0, runs=scale.runs(40), **usual)
     honest = partial(measure_counting.honest_side, rank=RANKS["middling"], runs=scale.runs(1000))
+    claimed = dict([*rows(dataset, scale), *privacy(dataset, scale)])
     for protocol in PROTOCOLS:
         for attacks, cheat in ((ATTACKS, bob), (ALICE_ATTACKS, alice)):
             for name in attacks:
                 measure = partial(cheat, dataset, attack=name, protocol=protocol)
-                yield side_name(name, protocol), measure
+                key = side_name(name, protocol)
+                yield key, claimed.get(key, measure)
         measure = partial(honest, dataset, protocol=protocol, precision=scale.precision)
         yield side_name("honest", protocol), measure
-    tables = {rows: setting.generated_table(rows) for rows in scale.compared_rows}
+    tables = {size: setting.generated_table(size) for size in scale.compared_rows}
+    # The table of the comparison is measured already, and the plot takes that figure.
+    tables = {size: table for size, table in tables.items() if not _is_same(table, dataset)}
     for name, protocol in SCALED:
         cheat = partial(bob, attack=name, protocol=protocol)
-        for rows, table in tables.items():
-            yield side_name(name, protocol, f"rows={rows}"), partial(cheat, table)
+        for size, table in tables.items():
+            yield side_name(name, protocol, f"rows={size}"), partial(cheat, table)
         for t in sorted(set(scale.compared_precisions) - {scale.precision}):
             yield side_name(name, protocol, f"t={t}"), partial(cheat, dataset, precision=t)
+
+
+def _is_same(one: Dataset, other: Dataset) -> bool:
+    is_alike = (one.rows, one.items) == (other.rows, other.items)
+    return is_alike and all(map(np.array_equal, one.members, other.members))
+
+
+def _small_table() -> Dataset:
+    return setting.generated_table(setting.SMALL_ROWS, 63)
+
+
+def _tested(table: Dataset, runs_by_attack: Mapping[str, int], scale: Scale) -> Named:
+    always_tested = partial(measure_cheats.detection, table, precision=4, test_probability=0.5)
+    for attack, runs in runs_by_attack.items():
+        yield f"detection {attack}", partial(always_tested, attack=attack, runs=scale.runs(runs))

@@ -24,6 +24,7 @@ class Claim(NamedTuple):
     least: float = -math.inf
     most: float = math.inf
     margin: float = 0.0
+    source: str = ""  # where the paper makes it
 
 
 class Arithmetic(NamedTuple):
@@ -53,9 +54,12 @@ def verdict(claim: Claim, measured: Measured | None) -> str:
     return INCONCLUSIVE
 
 
-def judge(claims: Sequence[tuple[str, Claim]]) -> list[Judged]:
-    """Bonferroni: the chance of a wrong interval is shared out among the claims."""
-    deviations = NormalDist().inv_cdf(1 - (1 - CONFIDENCE) / (2 * len(claims)))
+def judge(claims: Sequence[tuple[str, Claim]], among: int = 0) -> list[Judged]:
+    """Bonferroni: the chance of a wrong interval is shared out among the claims.
+
+    `among` counts those left out too, so that a part of the report agrees with the whole.
+    """
+    deviations = NormalDist().inv_cdf(1 - (1 - CONFIDENCE) / (2 * max(among, len(claims))))
     intervals = (claim.observed.interval(deviations) for _, claim in claims)
     return [
         Judged(section, claim, measured, verdict(claim, measured))

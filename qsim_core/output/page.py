@@ -6,7 +6,7 @@ import base64
 import hashlib
 import html
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple, NewType
+from typing import NamedTuple, NewType, TypeAlias
 
 from qsim_core.output.console import plain
 
@@ -37,6 +37,7 @@ td[data-value], th.number { text-align: right; white-space: nowrap }
 strong { color: var(--alert) }
 small { display: block; color: var(--faint) }
 svg[viewBox] { width: 100%; max-width: 760px; font-size: 13px; background: #fff }
+svg.plot { background: none }
 """
 _SCRIPT = """
 for (const head of document.querySelectorAll("th")) head.addEventListener("click", () => {
@@ -72,12 +73,22 @@ class Alert(NamedTuple):
     text: str
 
 
+class Noted(NamedTuple):
+    """A table cell of text, with a small line under it."""
+
+    text: str
+    detail: str
+
+
+Cell: TypeAlias = str | Number | Alert | Noted
+
+
 def escape(text: str) -> Html:
     return Html(html.escape(plain(text)))
 
 
-def heading(text: str) -> Html:
-    return Html(f"<h2>{escape(text)}</h2>")
+def heading(text: str, level: int = 2) -> Html:
+    return Html(f"<h{level}>{escape(text)}</h{level}>")
 
 
 def paragraph(text: str, *, warning: bool = False) -> Html:
@@ -87,7 +98,7 @@ def paragraph(text: str, *, warning: bool = False) -> Html:
 
 def table(
     header: Sequence[str],
-    rows: Sequence[Sequence[str | Number | Alert]],
+    rows: Sequence[Sequence[Cell]],
     widths: Sequence[int] = (),
     *,
     keys: Sequence[str] = (),
@@ -133,11 +144,13 @@ def page(title: str, parts: Iterable[Html], *, style: str = "", script: str = ""
     return "\n".join(lines)
 
 
-def _cell(cell: str | Number | Alert) -> str:
+def _cell(cell: Cell) -> str:
     if isinstance(cell, Alert):
         return f"<td><strong>{escape(cell.text)}</strong></td>"
     if isinstance(cell, str):
         return f"<td>{escape(cell)}</td>"
-    value = repr(float(cell.value)).replace("inf", "Infinity")
     detail = f"<small>{escape(cell.detail)}</small>" if cell.detail else ""
+    if isinstance(cell, Noted):
+        return f"<td>{escape(cell.text)}{detail}</td>"
+    value = repr(float(cell.value)).replace("inf", "Infinity")
     return f'<td data-value="{value}">{escape(cell.text)}{detail}</td>'

@@ -13,6 +13,7 @@ from bob_client.protocol.run import BobRun
 from bob_client.settings import Hiding
 from qppda.attacks.alice_attacks import ALICE_ATTACKS
 from qppda.reproduce import job, measure_cheats, plan, setting
+from qppda.reproduce.groups import GROUPS, chosen, measurements_of
 from qppda.reproduce.observations import Mean, Share
 from qppda.reproduce.report import Report
 from qppda.reproduce.verdicts import Claim, judge
@@ -37,7 +38,7 @@ TABLE = setting.generated_table(128, 40)
 
 @pytest.fixture(scope="module")
 def measurements():
-    return pickle.loads(pickle.dumps(plan.plan(TABLE, TINY, 1)))
+    return pickle.loads(pickle.dumps(measurements_of(TABLE, TINY, 1)))
 
 
 @pytest.fixture(scope="module")
@@ -227,13 +228,13 @@ def test_a_measurement_depends_only_on_the_seed_and_its_name(measurements, resul
     }
     longer = {
         measurement.name: measurement.seed
-        for measurement in plan.plan(TABLE, replace(TINY, lanes=(2, 1)), 1)
+        for measurement in measurements_of(TABLE, replace(TINY, lanes=(2, 1)), 1)
     }
     assert all(
         longer.get(measurement.name, measurement.seed) == measurement.seed
         for measurement in measurements
     )
-    assert not {measurement.seed for measurement in plan.plan(TABLE, TINY, 2)} & set(
+    assert not {measurement.seed for measurement in measurements_of(TABLE, TINY, 2)} & set(
         longer.values()
     )
 
@@ -244,7 +245,7 @@ def test_a_refused_measurement_costs_only_its_claims(monkeypatch, results):
 
     monkeypatch.setattr(measure_cheats, "run_alice_attack", refuse)
     again = plan.run_measurements(
-        [t for t in plan.plan(TABLE, TINY, 1) if t.name.startswith("curious")]
+        [t for t in measurements_of(TABLE, TINY, 1) if t.name.startswith("curious")]
     )
     found = verdicts({**results, **again})
     assert (found["curious-noise-0"], found["detection-parity"]) == ("inconclusive", "fails")
@@ -273,3 +274,54 @@ def test_bad_input_is_refused_before_any_work(tmp_path, run_command):
     for flags in (("--out", tmp_path / "file" / "below"), ("--data", tmp_path / "missing.csv")):
         done = run_command("qppda", "reproduce", *flags, cwd=tmp_path)
         assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1)
+
+
+@pytest.mark.parametrize("group", GROUPS, ids=lambda group: group.key)
+def test_a_group_alone_agrees_with_the_whole_report(measurements, results, group):
+    own = measurements_of(TABLE, TINY, 1, chosen([group.key]))
+    asked = {each.name: (each.seed, each.measure.keywords) for each in measurements}
+    assert all(asked[each.name] == (each.seed, each.measure.keywords) for each in own)
+    report = Report({m.name: results[m.name] for m in own}, TABLE, "test", TINY, 1, [group])
+    part, whole = report.to_dict(), Report(results, TABLE, "test", TINY, 1).to_dict()
+    assert part["claims"] == [each for each in whole["claims"] if each["group"] == group.key]
+    assert all(each["source"].startswith(("Section", "Appendix")) for each in part["claims"])
+    assert (part.keys(), part["plots"].keys()) == (whole.keys(), whole["plots"].keys())
+    others = ", ".join(other.key for other in GROUPS if other is not group)
+    assert f"Left out: {others}." in report.to_html() and others in report.to_text()
+
+
+def test_a_wrong_group_is_refused_with_the_right_ones(tmp_path):
+    assert [group.key for group in chosen(["cost, rows", "cost"])] == ["rows", "cost"]
+    with pytest.raises(InputError, match=r"no group 'row'; choose from accuracy, .*hardened"):
+        job.reproduce(tmp_path / "out", None, TINY, 1, only=["row"])
+    assert not (tmp_path / "out").exists()
+
+
+def test_the_findings_follow_the_results(results):
+    name = "rows control-marker p=0.05"
+    changed = {**results, name: {**results[name], "rows": Mean(999, 1, 50)}}
+    report = Report(changed, TABLE, "test", TINY, 1)
+    assert len(report.findings) == 5
+    assert "control-marker, reads 999 (fails)" in report.findings[2]
+    assert "999 (control-marker) under the paper's" in report.findings[4]
+    assert "--quick" not in report.to_html()
+
+
+def test_a_quick_report_says_so(results):
+    report = Report(results, TABLE, "test", setting.QUICK, 1, chosen(["states"]))
+    assert report.to_dict()["setting"]["quick"]
+    assert "--quick" in report.to_html() and "--quick" in report.to_text()
+
+
+def test_the_plot_and_the_table_share_a_figure_at_the_same_size(results):
+    table = setting.generated_table(200)
+    planned = {m.name: results[m.name] for m in measurements_of(table, TINY, 1)}
+    figures = Report(planned, table, "test", TINY, 1).to_dict()
+    for attack, protocol in plan.SCALED:
+        cell, name = (
+            figures["protocols"]["bob"][attack][protocol]["measured"],
+            f"{protocol}: {attack}",
+        )
+        assert figures["plots"]["rows_by_size"][name][-1] == [200, cell["value"]]
+        assert figures["error_bars"]["rows_by_size"][name][-1] == (cell["low"], cell["high"])
+    assert "on another table" in Report(results, TABLE, "test", TINY, 1).to_html()
