@@ -52,11 +52,14 @@ function changeOf(term, old) {
 
 function drawState(step, earlier) {
   const {state} = step, before = earlier?.state;
-  if (!state?.terms.length) {
+  if (!state.registers.length) {
     byId("change").textContent = "This step has no state to show.";
     return byId("state").replaceChildren();
   }
-  const from = before ? origins(state, before) : null, kept = new Set(from);
+  // Two states that are now shown as one, or the reverse, have no terms in common.
+  const regrouped = before && String(before.registers) !== String(state.registers)
+    && before.terms.length !== state.terms.length;
+  const from = before && !regrouped ? origins(state, before) : null, kept = new Set(from);
   // A term that is not listed may only be among the omitted ones.
   const gone = from && !state.omitted ? before.terms.filter(term => !kept.has(term)) : [];
   const shown = [...state.terms, ...(from ? before.terms : [])];
@@ -81,18 +84,23 @@ function drawState(step, earlier) {
     rows.push(row("gone", kets, [0, 0], term.amplitude, "gone"));
   }
   const heads = state.registers.map(name =>
-    element("th", {class: step.holders[name] ?? ""}, name, note(step.holders[name] ?? "")));
+    element("th", {class: step.holders[name] ?? ""}, name.replace(/ (?=\d)/, "\u00a0"),
+      note(step.holders[name] ?? "")));
   const table = element("table", {},
     element("thead", {}, element("tr", {}, heads, element("th", {class: "bar"}, "− 0 +"),
       element("th", {colspan: 2}, "amplitude"))),
     element("tbody", {}, rows));
   byId("state").replaceChildren(table);
   if (state.omitted) byId("state").append(note(`${counted(state.omitted, "more term")} not shown.`));
+  if (state.terms.some(term => term.ket.some(label => label.endsWith("}*")))) {
+    byId("state").append(note("* marks a word that is not flagged as a real row."));
+  }
   if (table.querySelector(".imaginary")) byId("state").append(note("A thin bar is an imaginary part."));
 
   const changed = table.querySelector(".rewritten, .change:not(:empty)");
   const since = earlier ? `step ${earlier.index}` : "";
   byId("change").textContent = !before ? "These qubits are shown for the first time."
+    : regrouped ? `These are other registers than at ${since}, so no changes are marked.`
     : !from ? `Every term differs from those of ${since}.`
     : changed ? `Marked: what changed since ${since}. A dashed bar is the amplitude before.`
     : `The same as at ${since}.`;

@@ -5,26 +5,44 @@ let current = 0;
 const known = value => value !== null && value !== undefined;
 const positions = wanted => steps.flatMap((step, i) => wanted(step, steps[i - 1]) ? [i] : []);
 const loopStarts = positions((step, before) => !before || step.loop !== before.loop);
-const testStarts = positions((step, before) => step.is_test && !before?.is_test);
+// Steps on the real copies come in the midst of a test, so a test starts once in a loop.
+const testStarts = positions(step => step.is_test)
+  .filter((i, n, all) => !n || steps[all[n - 1]].loop !== steps[i].loop);
 const following = starts => starts.find(i => i > current);
 const held = (step, party) => Object.keys(step.holders).filter(name => step.holders[name] === party);
 const loopName = i => known(steps[i].loop) ? `Loop ${steps[i].loop}` : i ? "Read-out" : "Start";
-const sameQubits = (a, b) => a.copy === b.copy && a.is_test === b.is_test;
-const earlierStep = i => steps.slice(0, i).findLast(step => step.state && sameQubits(step, steps[i]));
+const copyName = step => known(step.copy) ? `${step.is_test ? "test " : ""}copy ${step.copy + 1}` : "";
+const shareQubits = (a, b) => a.state.registers.some(name => b.state.registers.includes(name));
+// A name is used again for fresh qubits, which have no past.
+const earlierStep = i => steps[i].operation.startsWith("prepare") ? undefined
+  : steps.slice(0, i).findLast(step => shareQubits(step, steps[i]));
+// A verdict against a party ends the run, and only the result follows it.
+const isCaught = i => known(trace.verdict) && (i === last || i === last - 1 && steps[i].kind === "verdict");
+const bobCheats = setting.attacker === "Bob";
 
 function drawSetting() {
-  const parts = [`protocol ${setting.protocol}`, `precision ${setting.precision}`, `noise ${setting.noise}`,
-    setting.mask && "masks", setting.attack && `attack ${setting.attack}`, `seed ${setting.seed}`];
-  fill(byId("setting"), {}, [element("b", {class: "Bob"}, "Bob's query"), " ",
-    element("bdi", {class: "chip"}, setting.query), " ", note(parts.filter(Boolean).join(" · "))]);
-  fill(byId("rows"), {}, [element("b", {class: "Alice"}, "Alice's rows"), " ",
-    setting.rows.map(row => element("bdi", {class: "chip"}, row.join(", ") || "no items"))]);
+  const parts = [`protocol ${setting.protocol}`, `precision ${setting.precision}`,
+    `noise ${setting.noise}`, setting.mask && "masks", `seed ${setting.seed}`];
+  const rows = setting.by_address.map(({label, matches}, address) =>
+    element("span", {class: "chip"}, `${address}: `, element("bdi", {}, label),
+      matches && !bobCheats ? element("b", {}, " matches") : null));
+  fill(byId("rows"), {}, [element("b", {class: "Alice"}, "Alice's rows, by address "), rows]);
+  byId("setting").textContent = parts.filter(Boolean).join(" · ");
+  byId("notes").append(...trace.notes.map(note));
+}
+
+// A hand-over is named after what travels.
+function lineText(step, before) {
+  if (step.kind !== "hand-over") return [step.operation, note(known(step.copy) ? ` copy ${step.copy + 1}` : "")];
+  const moved = Object.keys(step.holders).filter(name => step.holders[name] !== before?.holders[name]);
+  return copyName(step) || moved.join(", ");
 }
 
 function drawSequence() {
-  const lines = steps.map((step, i) => {
-    const line = element("li", {class: `${step.kind} ${step.party}${step.is_test ? " test" : ""}`},
-      element("span", {}, step.operation, known(step.copy) ? note(` copy ${step.copy}`) : null));
+  return steps.map((step, i) => {
+    const kinds = [step.kind, step.party, step.is_test && "test", isCaught(i) && "caught"];
+    const line = element("li", {class: kinds.filter(Boolean).join(" ")},
+      element("span", {}, lineText(step, steps[i - 1])));
     line.addEventListener("click", () => show(i));
     if (loopStarts.includes(i)) {
       byId("sequence").append(element("li", {class: "loop"}, loopName(i)));
@@ -33,7 +51,6 @@ function drawSequence() {
     byId("sequence").append(line);
     return line;
   });
-  return lines;
 }
 
 function show(position) {
@@ -44,19 +61,20 @@ function show(position) {
   line.setAttribute("aria-current", "step");
   list.scrollTop = line.offsetTop - (list.clientHeight - line.offsetHeight) / 2;
 
-  const copy = known(step.copy) && `copy ${step.copy}`;
-  byId("where").textContent = [`Step ${step.index} of ${steps[last].index}`, loopName(current), copy,
-    step.is_test && "test", step.paper_step && `paper: ${step.paper_step}`].filter(Boolean).join(" · ");
+  byId("where").textContent = [`Step ${step.index} of ${steps[last].index}`, loopName(current),
+    `In the paper: ${step.paper_step}`].join(" · ");
   byId("sentence").textContent = step.sentence;
-  byId("sentence").className = step.is_test ? "test" : step.party;
+  byId("sentence").className = isCaught(current) ? "caught" : step.is_test ? "test" : step.party;
   byId("holders").replaceChildren(...["Alice", "Bob"].map(party =>
     element("div", {class: party}, element("b", {}, `${party} holds`),
-      element("p", {}, held(step, party).map(name => element("span", {class: "chip"}, name))))));
-  byId("state-title").textContent = (step.is_test ? "Test state" : "State") + (copy ? `, ${copy}` : "");
-  drawState(step, earlierStep(current));
-  drawRotation(step.rotation, step.is_test ? "A test state takes no part in the counting."
-    : "The state does not lie in this plane at this step.");
-  drawOutcomes(trace.distribution, current === last ? [trace.outcome].flat().filter(known) : []);
+      element("p", {}, held(step, party).map(name => element("span",
+        {class: step.state.registers.includes(name) ? "chip shown" : "chip"}, name))))));
+  byId("state-title").textContent = step.is_test ? "The test state" : "The state";
+  const earlier = earlierStep(current);
+  drawState(step, earlier);
+  drawRotation(step.rotation, earlier?.rotation, step.is_test ? "A test state takes no part in the counting."
+    : "This step has no arrows to show.");
+  drawOutcomes(trace.distribution, current === last ? trace.outcomes : []);
 
   byId("position").value = current;
   byId("loop").value = loopStarts.findLast(i => i <= current);
@@ -91,6 +109,8 @@ const showLinked = () => show(Math.max(0, steps.findIndex(step => `#${step.index
 addEventListener("hashchange", showLinked);
 
 drawSetting();
+// A cheating Bob counts nothing, and his states need the room.
+document.querySelector("main").classList.toggle("no-plots", bobCheats);
 const lines = drawSequence();
 byId("position").max = last;
 byId("test").disabled = !testStarts.length;
