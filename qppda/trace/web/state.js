@@ -84,8 +84,7 @@ function drawState(step, earlier) {
     rows.push(row("gone", kets, [0, 0], term.amplitude, "gone"));
   }
   const heads = state.registers.map(name =>
-    element("th", {class: step.holders[name] ?? ""}, name.replace(/ (?=\d)/, "\u00a0"),
-      note(step.holders[name] ?? "")));
+    element("th", {class: step.holders[name] ?? ""}, name, note(step.holders[name] ?? "")));
   const table = element("table", {},
     element("thead", {}, element("tr", {}, heads, element("th", {class: "bar"}, "− 0 +"),
       element("th", {colspan: 2}, "amplitude"))),

@@ -11,7 +11,7 @@ const testStarts = positions(step => step.is_test)
 const following = starts => starts.find(i => i > current);
 const held = (step, party) => Object.keys(step.holders).filter(name => step.holders[name] === party);
 const loopName = i => known(steps[i].loop) ? `Loop ${steps[i].loop}` : i ? "Read-out" : "Start";
-const copyName = step => known(step.copy) ? `${step.is_test ? "test " : ""}copy ${step.copy + 1}` : "";
+const copyName = step => known(step.copy) ? `${step.is_test ? "test " : ""}copy ${step.copy}` : "";
 const shareQubits = (a, b) => a.state.registers.some(name => b.state.registers.includes(name));
 // A name is used again for fresh qubits, which have no past.
 const earlierStep = i => steps[i].operation.startsWith("prepare") ? undefined
@@ -33,7 +33,7 @@ function drawSetting() {
 
 // A hand-over is named after what travels.
 function lineText(step, before) {
-  if (step.kind !== "hand-over") return [step.operation, note(known(step.copy) ? ` copy ${step.copy + 1}` : "")];
+  if (step.kind !== "hand-over") return [step.operation, note(known(step.copy) ? ` copy ${step.copy}` : "")];
   const moved = Object.keys(step.holders).filter(name => step.holders[name] !== before?.holders[name]);
   return copyName(step) || moved.join(", ");
 }
@@ -53,14 +53,17 @@ function drawSequence() {
   });
 }
 
+function centreLine() {
+  const line = lines[current], list = byId("sequence");
+  list.scrollTop = line.offsetTop - (list.clientHeight - line.offsetHeight) / 2;
+}
+
 function show(position) {
   if (!known(position)) return;
   lines[current].removeAttribute("aria-current");
   current = Math.max(0, Math.min(last, position));
-  const step = steps[current], line = lines[current], list = byId("sequence");
-  line.setAttribute("aria-current", "step");
-  list.scrollTop = line.offsetTop - (list.clientHeight - line.offsetHeight) / 2;
-
+  const step = steps[current];
+  lines[current].setAttribute("aria-current", "step");
   byId("where").textContent = [`Step ${step.index} of ${steps[last].index}`, loopName(current),
     `In the paper: ${step.paper_step}`].join(" · ");
   byId("sentence").textContent = step.sentence;
@@ -80,6 +83,7 @@ function show(position) {
   byId("loop").value = loopStarts.findLast(i => i <= current);
   byId("back").disabled = current === 0;
   byId("next").disabled = byId("end").disabled = current === last;
+  centreLine();
   history.replaceState(null, "", `#${step.index}`);
 }
 
@@ -107,6 +111,7 @@ for (const id of ["loop", "position"]) byId(id).addEventListener("input", () => 
 // A link such as run.html#12 opens at that step.
 const showLinked = () => show(Math.max(0, steps.findIndex(step => `#${step.index}` === location.hash)));
 addEventListener("hashchange", showLinked);
+addEventListener("resize", centreLine);
 
 drawSetting();
 // A cheating Bob counts nothing, and his states need the room.
