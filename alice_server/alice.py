@@ -16,7 +16,7 @@ from alice_server.data.grid import plural
 from alice_server.data.options import ReadingOptions
 from alice_server.data.perturb import distort
 from alice_server.data.reader import read_dataset
-from alice_server.network.handshake import Service, make_welcome
+from alice_server.network.handshake import Service, announce_protocol, make_welcome
 from alice_server.network.session import Session
 from alice_server.policy import distortions, state_folder
 from alice_server.policy.admission import Admission
@@ -24,8 +24,8 @@ from alice_server.policy.ledger import Ledger
 from alice_server.policy.limits import Limits
 from alice_server.policy.secret import find_secret, identify
 from alice_server.protocol.database import build_table
-from alice_server.protocol.run import checked_test_probability
-from alice_server.protocol.variants import run_class
+from alice_server.protocol.run import AliceRun, checked_test_probability
+from alice_server.protocol.variants import protocol_name, run_class
 from qsim_core.data.perturbation import Perturbation
 from qsim_core.errors import InputError
 from qsim_core.output.console import plain
@@ -44,6 +44,7 @@ class Alice:
     A `seed` makes her choices repeat exactly, and so gives up their secrecy. `state_dir` is a
     folder for what must outlast this process. `perturb` is "KIND:RATE". With a
     `channel`, she serves only through that sealed channel, and reaches it with her `tls` folder.
+    `protocol` is a name, or a variant: a subclass of `AliceRun`, or "FILE.py:Class".
     """
 
     __shares_world__ = True
@@ -57,12 +58,13 @@ class Alice:
         seed: int | None = None,
         state_dir: str | os.PathLike[str] | None = None,
         perturb: str | None = None,
-        protocol: str = "paper",
+        protocol: str | type[AliceRun] = "paper",
         channel: str | Host | None = None,
         tls: str | os.PathLike[str] | None = None,
         **reading: Any,
     ) -> None:
         checked_test_probability(test_probability)
+        run = run_class(protocol)
         if seed is not None and seed < 0:
             raise InputError(f"--seed is {seed}; give a number from 0 up")
         self._coins = Coins(seed)
@@ -82,7 +84,7 @@ class Alice:
         welcome = make_welcome(
             dataset, test_probability, limits, identify(dataset, secret), perturbation
         )
-        welcome.protocol = protocol
+        announce_protocol(welcome, run)
         open_channel = None
         if channel is not None:
             welcome.channel = (
@@ -90,7 +92,7 @@ class Alice:
             )
             open_channel = partial(ChannelLink, channel, tls)
         table = build_table(dataset, self._coins)
-        self._service = Service(table, welcome, run_class(protocol), open_channel)
+        self._service = Service(table, welcome, run, open_channel)
         if state_dir is not None and perturbation is not None:
             distortions.record(Path(state_dir), original, perturbation)
         self._admission = Admission(limits, Ledger(state_dir))
@@ -98,7 +100,7 @@ class Alice:
     def __repr__(self) -> str:
         welcome = self._service.welcome
         facts = [plural(welcome.rows, "row"), plural(len(welcome.items), "item")]
-        facts.append(f"{welcome.protocol} protocol")
+        facts.append(f"{protocol_name(self._service.run_class)} protocol")
         if welcome.HasField("synthetic"):
             facts.append("synthetic")
         if welcome.perturbation:

@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING
 from qsim_core.lazy import lazy_names
 
 if TYPE_CHECKING:
-    from qppda.attacks.bob_trials import run_attack
+    from qppda.attacks.alice_attacks import AliceAttack
+    from qppda.attacks.trials import run_attack
 
-__all__ = ["run_attack"]
+__all__ = ["AliceAttack", "run_attack"]
 
-__getattr__ = lazy_names(__name__, {"run_attack": "attacks.bob_trials"})
+_MODULES = {"AliceAttack": "attacks.alice_attacks", "run_attack": "attacks.trials"}
+__getattr__ = lazy_names(__name__, _MODULES)

@@ -1,5 +1,6 @@
-"""The public names for writers of attacks. `qsim_core.quantum.lab` describes each operation."""
+"""The public names for writers of attacks and variants. `help(Lab)` describes each operation."""
 
+from qsim_core.protocol.turns import Step, Turn
 from qsim_core.quantum.bits import Amplitudes, Flags, Words
 from qsim_core.quantum.lab import Lab, Qubit, Register, Registers, Value
 from qsim_core.quantum.lanes import Lanes
@@ -15,7 +16,9 @@ __all__ = [
     "Qubit",
     "Register",
     "Registers",
+    "Step",
     "Table",
+    "Turn",
     "Value",
     "Words",
 ]

@@ -5,10 +5,17 @@ from __future__ import annotations
 import hashlib
 import sys
 import traceback
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
+from typing import Any, Generic, TypeVar
 
 from qsim_core.errors import InputError
+
+Result = TypeVar("Result")
+
+_SOURCES: dict[str, tuple[str, bytes]] = {}  # by module: its file, and what was in it
 
 
 def names_a_file(text: str) -> bool:
@@ -34,7 +41,10 @@ def _run_file(path: Path) -> ModuleType:
         source = path.read_bytes()
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
-    where = str(path.resolve())
+    return _run_source(str(path.resolve()), source)
+
+
+def _run_source(where: str, source: bytes) -> ModuleType:
     # A name of its own, so that a file called random.py displaces no module.
     name = "qppda_user_" + hashlib.sha256(where.encode() + source).hexdigest()[:16]
     if name in sys.modules:
@@ -46,6 +56,35 @@ def _run_file(path: Path) -> ModuleType:
     except (Exception, SystemExit) as error:
         del sys.modules[name]
         lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == where]
-        place = f"{path}, line {lines[-1]}" if lines else path
+        place = f"{where}, line {lines[-1]}" if lines else where
         raise InputError(f"cannot load {place}: {type(error).__name__}: {error}") from error
+    _SOURCES[name] = where, source
     return module
+
+
+@dataclass(frozen=True)
+class WithClasses(Generic[Result]):
+    """A call that uses `classes`. Sent to a worker, it brings the files that they came from."""
+
+    call: Callable[[], Result]
+    classes: tuple[type, ...]
+
+    def __call__(self) -> Result:
+        return self.call()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Arguments are unpickled in order, so the files have run before a class is looked up.
+        modules = dict.fromkeys(base.__module__ for kind in self.classes for base in kind.__mro__)
+        return _after, ([_File(name) for name in modules if name in _SOURCES], self.call)
+
+
+@dataclass(frozen=True)
+class _File:
+    module: str
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _run_source, _SOURCES[self.module]
+
+
+def _after(_: object, call: Callable[[], Result]) -> Callable[[], Result]:
+    return call

@@ -12,7 +12,7 @@ from alice_server.policy.limits import Limits
 from qsim_core.daemon.options import DaemonOptions, daemon_options
 from qsim_core.errors import InputError
 from qsim_core.output.events import log_event
-from qsim_core.protocol.variants import VARIANT_NAMES
+from qsim_core.protocol.variants import PROTOCOL_METAVAR
 from qsim_core.transport.address import DEFAULT_ADDRESS, Address
 from qsim_core.transport.settings import ALICE_SERVICE
 
@@ -71,9 +71,10 @@ _QUOTED = re.compile(r"""(?<!\w)(['"])(?:\\.|(?!\1).)*\1""")
 )
 @click.option(
     "--protocol",
-    type=click.Choice(VARIANT_NAMES),
+    metavar=PROTOCOL_METAVAR,
     default="paper",
-    help="In the hardened one Alice keeps the address, which limits what a cheat can read.",
+    help="In the hardened one Alice keeps the address, which limits what a cheat can read. "
+    "A file's class is a variant of your own.",
 )
 @click.option(
     "--channel",
@@ -108,9 +109,11 @@ def serve(
     from alice_server.data import read_dataset
     from alice_server.policy import distortions
     from alice_server.policy.secret import user_state_dir
+    from alice_server.protocol.variants import protocol_name, run_class
     from qsim_core.daemon.lifecycle import Daemon
     from qsim_core.data.perturbation import Perturbation
 
+    run = run_class(protocol)
     process = Daemon(daemon, ALICE_SERVICE, log)
     dataset = read_dataset(data, **reading)
     owner = Alice(
@@ -120,7 +123,7 @@ def serve(
         seed=seed,
         state_dir=state_dir,
         perturb=perturb,
-        protocol=protocol,
+        protocol=run,
         channel=channel,
         tls=daemon.tls,
     )
@@ -142,7 +145,7 @@ def serve(
             log,
             "serving",
             data=data,
-            protocol=protocol,
+            protocol=protocol_name(run),
             rows=dataset.rows,
             items=len(dataset.items),
             **allowance,

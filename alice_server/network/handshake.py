@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from alice_server.data.dataset import Dataset
 from alice_server.policy.limits import Limits
 from alice_server.protocol.run import AliceRun
+from alice_server.protocol.variants import is_users_own
 from qsim_core.data.perturbation import Perturbation
 from qsim_core.proto.v1 import session_pb2 as wire
+from qsim_core.protocol.variants import VARIANT_FEATURE
 from qsim_core.quantum.table import Table
 from qsim_core.sealed.link import ChannelLink
 from qsim_core.wire.messages import FEATURE_FLAT, FEATURE_STOP, VERSION
@@ -23,6 +26,16 @@ class Service:
     welcome: wire.Welcome
     run_class: type[AliceRun]
     open_channel: Callable[[], ChannelLink] | None  # None on the statevector channel
+
+
+def announce_protocol(welcome: wire.Welcome, run: type[AliceRun]) -> None:
+    """A variant keeps the turns of its base, so any Bob can play it under that name."""
+    welcome.protocol = run.variant.name
+    if is_users_own(run):
+        welcome.features.append(VARIANT_FEATURE + run.__name__)
+        # It may answer differently, so no Bob may mix its samples with those of its base.
+        digest = hashlib.sha256(f"{welcome.data_id} {run.__name__}".encode())
+        welcome.data_id = digest.hexdigest()[: len(welcome.data_id)]
 
 
 def make_welcome(

@@ -20,7 +20,10 @@ _DRAWS = 32
 
 
 class HardenedRun(AliceRun):
-    """`copies` holds only what travels: the active control qubit, and the data."""
+    """The hardened protocol's Alice. A variant may also override `draw_test_rows`.
+
+    `copies` holds only what travels: the active control qubit, and the data.
+    """
 
     variant = HARDENED
 

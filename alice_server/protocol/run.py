@@ -30,7 +30,11 @@ class _Tests(NamedTuple):
 
 
 class AliceRun:
-    """The paper's honest Alice. Other protocols and attacks override some of her steps."""
+    """The paper's honest Alice, for one batch. Variants and attacks override some of her steps.
+
+    The steps are `toss`, `challenge`, `verdict`, `apply_database`, `hand_over` and `play`.
+    docs/variants.md describes them.
+    """
 
     variant: ClassVar[Variant] = PAPER
 
@@ -45,7 +49,7 @@ class AliceRun:
         self.offsets = coins.words(table.address_qubits, lab.lanes.total)[:, 0]  # each lane's y
         self.copies: list[Registers] = [(), ()]
         self.tests: Counter[Step] = Counter()
-        self._tosses = _tosses(coins, lab.lanes.total, test_probability)
+        self._tosses: tuple[float, Iterator[tuple[Lanes, Lanes]]] | None = None  # with their odds
         self._next_round: int | None = None  # between two rounds, the one to come
         self._ready: dict[int, _Tests | None] = {}  # by round, from `work_ahead`
         self._unjudged: tuple[Step, int, _Tests, list[Registers]] | None = None
@@ -69,8 +73,10 @@ class AliceRun:
         """Use the time while Bob has the turn. A run is the same if this is never called.
 
         Between two rounds she draws no other coins, so she can prepare the next one's tests.
+        A subclass may draw some, or rely on the order of its steps, so it never works ahead.
         """
-        if (loop := self._next_round) is not None and loop not in self._ready:
+        loop = self._next_round
+        if type(self) is AliceRun and loop is not None and loop not in self._ready:
             self._ready[loop] = self._prepare_tests(loop)
 
     def judge_returned_tests(self) -> None:
@@ -127,17 +133,25 @@ class AliceRun:
         before, after = self.toss(loop)
         if not before.count and not after.count:
             return None
+        if before.bits & after.bits:
+            raise InputError("toss put a lane in both sets; a round has room for one test")
         challenge = self.challenge(before | after, loop)
         return _Tests(before, challenge, [challenge.prepare() for _ in COPIES])
 
     def toss(self, loop: int) -> tuple[Lanes, Lanes]:
         """The lanes to test before the real round, and those to test after it."""
-        return next(self._tosses)
+        probability = self.test_probability  # which a variant may change between rounds
+        if self._tosses is None or self._tosses[0] != probability:
+            checked_test_probability(probability)
+            self._tosses = probability, _tosses(self.coins, self.lab.lanes.total, probability)
+        return next(self._tosses[1])
 
     def challenge(self, lanes: Lanes, loop: int) -> AnyChallenge:
+        """A new test for those lanes."""
         return Challenge(self.lab, ChallengeState.draw(self.shape, lanes, self.coins))
 
     def hand_over(self, turn: Turn, lanes: Lanes) -> AlicePlay[Registers]:
+        """Give Bob a turn, and return the registers that he sends back."""
         widths = (*self.shape, 1) if turn.step is Step.FLAG else self.shape.handed
         return expect_registers((yield turn), widths, lanes)
 
@@ -148,13 +162,18 @@ class AliceRun:
         self.verdict(step, loop, challenge, challenge.judge(step, *copies))
 
     def verdict(self, step: Step, loop: int, challenge: AnyChallenge, failed: Flags) -> None:
+        """Act on a test's outcome. `failed` has a flag for each of the challenge's lanes."""
         self.abort_if(failed, f"{TEST_NAMES[step]} failed", loop)
 
     def check_cleared(self, loop: int, failed: Flags) -> None:
         """Only the hardened protocol checks that U_D has cleared the data register."""
         self.abort_if(failed, "the data register came back changed", loop)
 
-    def abort_if(self, failed: Flags, finding: str, loop: int) -> None:
+    def abort_if(self, failed: Flags, finding: str, loop: int, lanes: Lanes | None = None) -> None:
+        """Accuse Bob where `failed` is set. A measurement of attacks ends only those lanes.
+
+        The flags belong to `lanes`: by default the challenge's within `verdict`, and else all.
+        """
         if failed.any():
             raise CheatingError(
                 f"cheating detected: {finding} in loop {loop}, so the run is aborted"

@@ -29,7 +29,11 @@ def run_class(protocol: str | type[AliceRun]) -> type[AliceRun]:
 def protocol_name(run: type[AliceRun]) -> str:
     """What a report calls it. Only the protocols that come with qppda go by a bare name."""
     base = run.variant.name
-    return base if run is _RUNS.get(base) else f"{run.__name__} (a variant of {base})"
+    return f"{run.__name__} (a variant of {base})" if is_users_own(run) else base
+
+
+def is_users_own(run: type[AliceRun]) -> bool:
+    return run not in _RUNS.values()
 
 
 def overriding(honest: type[AliceRun], steps: type[Run]) -> type[Run]:

@@ -1,7 +1,7 @@
 """Dishonest Bobs, by name. Each faces the unchanged honest Alice."""
 
 from bob_client.attacks.adaptive import AddressMarker, ControlMarker, Parity, SparseFilter
-from bob_client.attacks.attack import Attack
+from bob_client.attacks.attack import Attack as Attack
 from bob_client.attacks.known_tests import KnownTests
 from bob_client.attacks.multi_round import AddressOracle, ExactRow
 from bob_client.attacks.one_round import (

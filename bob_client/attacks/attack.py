@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import ClassVar, NamedTuple
 
+import numpy as np
+
 from bob_client.protocol.run import BobRun
-from qsim_core.protocol.turns import Turn
+from qsim_core.errors import RegisterError
+from qsim_core.protocol.turns import BobPlay, Step, Turn
 from qsim_core.protocol.variants import Shape
 from qsim_core.quantum import bits
 from qsim_core.quantum.bits import Flags, Words
@@ -56,14 +60,26 @@ class Attack(BobRun[None]):
         """He can say where a row is only if he chose the address."""
         return addresses if self.shape.variant.hands_over_address else ()
 
-    def record(self, turn: Turn, words: Words, lanes: Lanes | None = None) -> None:
-        """Claim that `words` are the rows at this turn's address, in its lanes or in `lanes`."""
+    def record(
+        self, turn: Turn, words: Words, lanes: Lanes | None = None, *, partial: bool = False
+    ) -> None:
+        """Claim that `words` are the rows at this turn's address, in its lanes or in `lanes`.
+
+        A `partial` claim is only that the rows hold the items whose bits are set.
+        """
         where = self._claimed(self.address_for(turn.loop, turn.copy))
         lanes = turn.data.lanes if lanes is None else lanes
-        self.readings.append(Reading(turn.loop, turn.repeat, lanes, words, where, False, False))
+        if np.ndim(words) != 2 or len(words) != lanes.count:
+            raise RegisterError("record needs a row of words for each lane, as `measure` gives")
+        self.readings.append(Reading(turn.loop, turn.repeat, lanes, words, where, False, partial))
 
     def read_where(self, turn: Turn, chosen: Flags) -> Registers:
-        """Measure and record the data in the chosen lanes only. Returns the turn's registers."""
+        """Measure and record the data in the chosen lanes only.
+
+        Return the result to Alice: it replaces `turn.registers`, whose data handle is used up.
+        """
+        if np.shape(chosen) != (turn.data.lanes.count,):
+            raise RegisterError("read_where needs turn.data.lanes.count flags, one for each lane")
         reading, rest = self.lab.split([turn.data], turn.data.lanes.select(chosen))
         if reading:
             self.record(turn, self.lab.measure(*reading)[0], reading[0].lanes)
@@ -73,6 +89,27 @@ class Attack(BobRun[None]):
         """Holds where the register differs from `value` in at most that many qubits."""
         care, want = (bits.from_int(v, register.width) for v in ((1 << register.width) - 1, value))
         return Predicate.matching(care, want, self.lab.lanes.total, differences)
+
+    def having(self, register: Register, ones: int, zeros: int = 0) -> Predicate:
+        """Holds where the qubits in the mask `ones` are all 1, and those in `zeros` all 0."""
+        if ones & zeros or not 0 <= ones | zeros < 1 << register.width:
+            raise RegisterError("the masks must share no qubit, and fit the register")
+        care, want = (bits.from_int(mask, register.width) for mask in (ones | zeros, ones))
+        return Predicate.matching(care, want, self.lab.lanes.total)
+
+    def _tested_round(
+        self, turn: Turn, step: Step, loop: int, act: Callable[[Turn], Registers]
+    ) -> BobPlay[Turn]:
+        def checked(turn: Turn) -> Registers:
+            registers = act(turn)
+            if not isinstance(registers, tuple | list):
+                raise RegisterError(
+                    f"{step.name.lower()} must return the registers for Alice: turn.registers, "
+                    "or the result of read_where"
+                )
+            return registers
+
+        return super()._tested_round(turn, step, loop, checked)
 
     def prepare(self, copy: int) -> Registers:
         return self.aim(0, copy)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -22,9 +23,12 @@ from qsim_core.quantum.table import Table
 
 
 class AliceAttack(AliceRun):
-    """She knows how Bob chooses itemsets and how he hides them, but none of his coins."""
+    """Subclass this, override steps of `AliceRun`, and say in `guess` what she has learnt.
 
-    summary: ClassVar[str]
+    She knows how Bob chooses itemsets and how he hides them, but none of his coins.
+    """
+
+    summary: ClassVar[str] = ""
     usual_runs: ClassVar[int] = 40
     by_majority: ClassVar[bool] = False
 
@@ -36,6 +40,10 @@ class AliceAttack(AliceRun):
         precision = control - hiding.qubits
         model = noise_model(precision, hiding.noise, self.coins, by_majority=self.by_majority)
         self.posteriors = [ItemsetPosterior(suspects, model) for _ in range(self.lab.lanes.total)]
+
+    def guess(self, lane: int) -> Iterable[int]:
+        """The numbers of the items that she takes to be Bob's query in that lane."""
+        return self.posteriors[lane].likeliest()
 
     def qubit_of(self, step: Step, loop: int) -> int | None:
         """The control qubit, if this is a round in which Bob's function can show."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -13,7 +14,8 @@ import numpy as np
 from alice_server.data import Dataset
 from alice_server.protocol.database import build_table
 from alice_server.protocol.run import AliceRun, checked_test_probability
-from alice_server.protocol.variants import overriding, run_class
+from alice_server.protocol.variants import overriding, protocol_name
+from bob_client.display import Displayed, Summary, counted, facts
 from bob_client.protocol.counting import Readings, patterns_of
 from bob_client.protocol.decoys import Decoys
 from bob_client.protocol.masks import MaskedRun
@@ -23,8 +25,9 @@ from bob_client.protocol.traps import TrappedRun, draw_traps
 from bob_client.protocol.watch import Allowance, Watch, false_alarm_shares
 from bob_client.query import Conjunction
 from bob_client.settings import DEFAULT_PRECISION, Hiding, checked_traps, whole_number
-from qppda.attacks.alice_attacks import ALICE_ATTACKS, AliceAttack
-from qppda.attacks.intervals import Measured, proportion
+from qppda.attacks.alice_attacks import AliceAttack
+from qppda.attacks.intervals import Measured, measured_text, proportion, under
+from qppda.attacks.loading import find_any_attack, find_protocol
 from qppda.attacks.simulation import Simulation
 from qppda.attacks.suspects import Suspects
 from qsim_core.errors import CheatingError, InputError
@@ -33,14 +36,15 @@ from qsim_core.quantum.bits import Flags
 from qsim_core.quantum.coins import Coins
 from qsim_core.quantum.lanes import Lanes
 from qsim_core.quantum.table import Table
+from qsim_core.user_classes import WithClasses
 
 _HIGHEST_PRECISION = 14
 _MOST_LANES = 256
 _BATCH_BYTES = 1 << 28  # of posteriors
 
 
-@dataclass(frozen=True)
-class AliceAttackReport:
+@dataclass(frozen=True, repr=False)
+class AliceAttackReport(Displayed):
     """`named` and `caught` are shares of the runs. A run can count in both."""
 
     noise: int
@@ -53,13 +57,28 @@ class AliceAttackReport:
     blind_guess: float
     """Her chance with no clue at all, by naming the likeliest itemset."""
     mask: bool = False
+    protocol: str = "paper"
 
     def to_dict(self) -> dict[str, Any]:
         return {**vars(self), "named": self.named.to_dict(), "caught": self.caught.to_dict()}
 
+    def _summary(self) -> Summary:
+        defences = f"noise {self.noise}, {'masks' if self.mask else 'no masks'}"
+        figures = [
+            ("Runs in which she named his itemset", measured_text(self.named, ".1%")),
+            ("A blind guess would name it in", f"{self.blind_guess:.1%}"),
+            ("Runs caught", measured_text(self.caught, ".1%")),
+            ("Bob's defences", f"{defences}, {self.traps:.0%} traps"),
+        ]
+        return Summary(
+            f"named his itemset in {self.runs_named:,} of {counted(self.runs, 'run')}, "
+            f"caught in {self.runs_caught:,}{under(self.protocol)}",
+            [facts(figures)],
+        )
+
 
 def run_alice_attack(
-    name: str,
+    name: str | type[AliceAttack],
     dataset: Dataset,
     *,
     runs: int | None = None,
@@ -68,7 +87,7 @@ def run_alice_attack(
     noise: int | None = None,
     mask: bool = False,
     traps: float = 0.0,
-    protocol: str = "paper",
+    protocol: str | type[AliceRun] = "paper",
     seed: int | None = None,
     progress: Callable[[float], None] | None = None,
     workers: Workers = None,
@@ -76,14 +95,11 @@ def run_alice_attack(
 ) -> AliceAttackReport:
     """Every run is judged as a job of its own, with its own itemset, decoys, traps and limits.
 
-    `noise` is by default 1, or 0 with `mask`.
-    `progress` is called with the share of the job done since its last call.
-    Batches run in this process, or in `workers` local ones ("auto": one a core, if the work is
-    long), or on the Dask `scheduler`. A seeded result is the same in each case.
+    `noise` is by default 1, or 0 with `mask`. The arguments are those of `qppda.run_attack`.
     """
-    if name not in ALICE_ATTACKS:
-        raise InputError(f"Alice has no attack {name!r}; choose from {', '.join(ALICE_ATTACKS)}")
-    kind, honest = ALICE_ATTACKS[name], run_class(protocol)
+    kind, honest = find_any_attack(name), find_protocol(protocol)
+    if not issubclass(kind, AliceAttack):
+        raise InputError(f"{name!r} is an attack of Bob's, and not of Alice's")
     runs = kind.usual_runs if runs is None else whole_number("runs", runs, 1)
     whole_number("precision", precision, 1, _HIGHEST_PRECISION)
     hiding = Hiding.chosen(noise, mask, honest.variant)
@@ -98,7 +114,8 @@ def run_alice_attack(
     counts = [min(width, runs - start) for start in range(0, runs, width)]
     batch = partial(_run_batch, kind, honest, table, suspects, qubits, hiding, test_probability)
     with open_executor(workers, scheduler) as executor:
-        results = executor.map([partial(batch, traps, count, coins.spawn()) for count in counts])
+        calls = [partial(batch, traps, count, coins.spawn()) for count in counts]
+        results = executor.map([WithClasses(call, (kind, honest)) for call in calls])
         for count, (more_named, more_caught) in zip(counts, results, strict=True):
             named, caught = named + more_named, caught + more_caught
             if progress is not None:
@@ -108,7 +125,16 @@ def run_alice_attack(
     assert caught_share is not None
     blind_guess = float(suspects.odds.max())
     return AliceAttackReport(
-        hiding.noise, traps, runs, named, caught, named_share, caught_share, blind_guess, mask
+        hiding.noise,
+        traps,
+        runs,
+        named,
+        caught,
+        named_share,
+        caught_share,
+        blind_guess,
+        mask,
+        protocol_name(honest),
     )
 
 
@@ -199,8 +225,15 @@ class _Jobs:
         self.guesses_when_stopped[job] = self._guess(job)
 
     def _guess(self, job: int) -> tuple[int, ...]:
-        posterior = self._alice.posteriors[self._real_lanes[job]]
-        return self.guesses_when_stopped.get(job) or posterior.likeliest()
+        if job in self.guesses_when_stopped:
+            return self.guesses_when_stopped[job]
+        guess = self._alice.guess(self._real_lanes[job])
+        try:
+            return tuple(sorted(set(map(operator.index, guess))))
+        except TypeError:
+            raise InputError(
+                f"guess returned {guess!r}; return the items' numbers, as in [0, 3]"
+            ) from None
 
 
 class _AllStoppedError(Exception):

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import secrets
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from copy import copy, deepcopy
 from dataclasses import dataclass, replace
 from functools import partial
@@ -16,17 +15,18 @@ from alice_server.data import Dataset
 from alice_server.protocol.challenge import AnyChallenge
 from alice_server.protocol.database import build_table
 from alice_server.protocol.run import AliceRun, checked_test_probability
-from alice_server.protocol.variants import overriding, run_class
+from alice_server.protocol.variants import overriding, protocol_name
 from bob_client.attacks.attack import Attack
 from bob_client.attacks.job import as_baskets, find_attack, why_no_move
 from bob_client.display import Displayed, Listing, Summary, braced, counted, facts
 from bob_client.progress import progress_bar
 from bob_client.settings import DEFAULT_PRECISION, whole_number
 from qppda.attacks.guesses import control_table, without_guesses
-from qppda.attacks.intervals import Measured, mean, measured_text, proportion
+from qppda.attacks.intervals import Measured, mean, measured_text, proportion, under
+from qppda.attacks.loading import find_protocol
 from qppda.attacks.simulation import Simulation
 from qppda.attacks.truth import Claimed, Truth
-from qsim_core.errors import CheatingError
+from qsim_core.errors import CheatingError, InputError
 from qsim_core.executors.executor import Workers, open_executor
 from qsim_core.protocol.turns import Step
 from qsim_core.quantum.bits import Flags, Indices
@@ -34,6 +34,7 @@ from qsim_core.quantum.coins import Coins
 from qsim_core.quantum.lanes import Lanes
 from qsim_core.quantum.table import Table
 from qsim_core.sim.limits import MAX_STATE_BYTES
+from qsim_core.user_classes import WithClasses
 
 HARDENED_CAVEAT = (
     "The hardened figures cover only attacks that the simulator's compact form can follow. "
@@ -78,6 +79,7 @@ class AttackReport(Displayed):
     """Why the attack cannot be tried against this protocol."""
     caveat: str | None = None
     """What the figures do not cover."""
+    protocol: str = "paper"
 
     @staticmethod
     def of(records: Sequence[RunRecord], items: Sequence[str]) -> AttackReport:
@@ -107,7 +109,7 @@ class AttackReport(Displayed):
 
     def _summary(self) -> Summary:
         if self.no_move is not None:
-            return Summary("not tried", warnings=[self.no_move])
+            return Summary(f"not tried{under(self.protocol)}", warnings=[self.no_move])
         figures = [
             ("Runs caught", measured_text(self.run_detection, ".1%")),
             ("Tests in the loops that he failed", measured_text(self.test_detection, ".1%")),
@@ -118,7 +120,7 @@ class AttackReport(Displayed):
         rebuilt = ([braced(row)] for row in self.rebuilt)
         return Summary(
             f"caught in {self.runs_caught:,} of {counted(self.runs, 'run')}, "
-            f"{self.rows_per_run:,.2f} rows read in a run",
+            f"{self.rows_per_run:,.2f} rows read in a run{under(self.protocol)}",
             [facts(figures), Listing(["true rows that he rebuilt"], rebuilt, len(self.rebuilt))],
             warnings=[self.caveat] if self.caveat else [],
         )
@@ -131,7 +133,7 @@ def run_attack(
     runs: int | None = None,
     precision: int = DEFAULT_PRECISION,
     test_probability: float = 0.05,
-    protocol: str = "paper",
+    protocol: str | type[AliceRun] = "paper",
     seed: int | None = None,
     progress: Callable[[float], None] | bool | None = None,
     workers: Workers = None,
@@ -140,9 +142,7 @@ def run_attack(
     """Every run is judged as if it were alone: it ends at the first test that it fails.
 
     Guesses do not count. To find them, each batch is played again on a table of made-up rows.
-    `progress` is called with the share of the job done since its last call; True shows a bar.
-    Batches run in this process, or in `workers` local ones ("auto": one a core, if the work is
-    long), or on the Dask `scheduler`. A seeded result is the same in each case.
+    The arguments are those of `qppda.run_attack`.
     """
     kind = find_attack(attack)
     runs = kind.usual_runs if runs is None else whole_number("runs", runs, 1)
@@ -150,10 +150,13 @@ def run_attack(
     checked_test_probability(test_probability)
     # Always from a seed, since a replay needs the same coins.
     coins = Coins(secrets.randbits(128) if seed is None else whole_number("seed", seed, 0))
-    alice = run_class(protocol)
+    alice = find_protocol(protocol)
+    name = protocol_name(alice)
     if no_move := why_no_move(kind, alice.variant):
         nothing = Measured(0.0, 0.0, 0.0)
-        return replace(AttackReport.of([], ()), rows=nothing, facts=nothing, no_move=no_move)
+        return replace(
+            AttackReport.of([], ()), rows=nothing, facts=nothing, no_move=no_move, protocol=name
+        )
     game = _Game(kind, alice, precision, test_probability)
     truth = Truth(build_table(dataset, coins.spawn()))
     batches = game.batches(truth.table, runs, coins)
@@ -163,12 +166,13 @@ def run_attack(
         open_executor(workers, scheduler) as executor,
         progress_bar("Attacking", 1, progress) as advance,
     ):
-        for finished in executor.map([partial(_score, game, truth, control, *b) for b in batches]):
+        calls = [partial(_score, game, truth, control, *batch) for batch in batches]
+        for finished in executor.map([WithClasses(call, (kind, alice)) for call in calls]):
             records += finished
             if advance is not None:
                 advance(len(finished) / runs)
     caveat = None if alice.variant.hands_over_address else HARDENED_CAVEAT
-    return replace(AttackReport.of(records, dataset.items), caveat=caveat)
+    return replace(AttackReport.of(records, dataset.items), caveat=caveat, protocol=name)
 
 
 def run_detection(
@@ -184,6 +188,10 @@ def run_detection(
     return replace(AttackReport.of(records, ()), rows=None, facts=None)
 
 
+class _BatchOverError(Exception):
+    pass
+
+
 class _WatchedAlice(AliceRun):
     """Honest, but she notes when each lane is caught and lets the other lanes go on."""
 
@@ -195,35 +203,44 @@ class _WatchedAlice(AliceRun):
         self.caught_at = np.full(count, np.iinfo(np.int64).max)  # 2 * loop + repeat
         self.met = {step: np.zeros(count, np.int64) for step in (Step.ORACLE, Step.FLAG)}
         self.is_free = np.ones(count, np.bool_)
-        self.left_traces = np.zeros(count, np.bool_)  # caught with a changed data register
+        self.left_traces = np.zeros(count, np.bool_)  # caught by a check that is no test
+        self._judged: Lanes | None = None  # during a verdict
 
     def toss(self, loop: int) -> tuple[Lanes, Lanes]:
         self.tosses[loop] = super().toss(loop)
         tosses = (self._original or self).tosses
         if loop not in tosses:
-            raise CheatingError
+            raise _BatchOverError
         self._before, after = tosses[loop]
         return self._before, after
 
     def verdict(self, step: Step, loop: int, challenge: AnyChallenge, failed: Flags) -> None:
         ids = challenge.lanes.ids
         self.met[step][ids] += self.is_free[ids]
+        self._judged = challenge.lanes
+        super().verdict(step, loop, challenge, failed)
+        self._judged = None
+
+    def abort_if(self, failed: Flags, finding: str, loop: int, lanes: Lanes | None = None) -> None:
+        ids = (lanes or self._judged or self.lab.lanes).ids
+        if failed.shape != ids.shape:
+            raise InputError("abort_if needs one flag for each lane; say which with lanes=")
+        caught = ids[failed.astype(np.bool_)]
+        if self._judged is None:
+            self.left_traces[caught] |= self.is_free[caught]
+            self._catch(caught, 2 * loop + 1)
+            return
         # Each lane stands for a run on its own, which an early test ends before its "Repeat".
-        caught = ids[failed]
         is_early = self._before.mask[caught]
         self._catch(caught[is_early], 2 * loop)
         self._catch(caught[~is_early], 2 * loop + 1)
-
-    def check_cleared(self, loop: int, failed: Flags) -> None:
-        self.left_traces |= failed & self.is_free
-        self._catch(np.flatnonzero(failed), 2 * loop + 1)
 
     def _catch(self, lanes: Indices, moment: int) -> None:
         caught = lanes[self.is_free[lanes]]
         self.caught_at[caught] = moment
         self.is_free[caught] = False
         if self._original is None and not self.is_free.any():
-            raise CheatingError
+            raise _BatchOverError
 
 
 class _Game(NamedTuple):
@@ -248,8 +265,15 @@ class _Game(NamedTuple):
         )
         alice.watch(original)
         bob = self.attack(simulation.bob_lab, alice.shape, coins.spawn())
-        with suppress(CheatingError):
+        try:
             simulation.play(alice.play(), bob.play())
+        except _BatchOverError:
+            pass
+        except CheatingError as error:
+            raise InputError(
+                f"{self.honest.__name__} raised CheatingError itself, which does not say in which "
+                "runs Bob was caught; call self.abort_if"
+            ) from error
         return alice, bob
 
 

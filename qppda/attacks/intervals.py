@@ -46,3 +46,8 @@ def mean(values: Sequence[float], deviations: float = _DEVIATIONS) -> Measured |
     centre = max(0.0, fmean(values))
     reach = deviations * stdev(values) / math.sqrt(len(values)) if len(values) > 1 else centre
     return Measured(centre, max(0.0, centre - reach), centre + reach)
+
+
+def under(protocol: str) -> str:
+    """The end of a report's title. Only the paper's protocol goes without saying."""
+    return "" if protocol == "paper" else f", under {protocol}"

@@ -11,8 +11,7 @@ from alice_server.cli.reading_options import reading_options
 from bob_client.cli.options import executor_options, json_option
 from bob_client.settings import DEFAULT_PRECISION, MAX_NOISE, MAX_TRAPS
 from qppda.cli.options import seed_option
-from qsim_core.errors import InputError
-from qsim_core.protocol.variants import VARIANT_NAMES
+from qsim_core.protocol.variants import PROTOCOL_METAVAR
 
 
 def _list_attacks(context: click.Context, _: click.Parameter, wanted: bool) -> None:
@@ -54,10 +53,10 @@ def _list_attacks(context: click.Context, _: click.Parameter, wanted: bool) -> N
 )
 @click.option(
     "--protocol",
-    type=click.Choice(VARIANT_NAMES),
+    metavar=PROTOCOL_METAVAR,
     default="paper",
     show_default=True,
-    help="The protocol that the honest party follows.",
+    help="The protocol that the honest party follows, or a variant of your own.",
 )
 @click.option(
     "--noise",
@@ -83,44 +82,47 @@ def attack(
 ) -> None:
     """Run a dishonest Bob or Alice against the honest other, in memory, and measure the outcome.
 
+    NAME is one from --list, or FILE.py:Class for an attack of your own.
+
     \b
-    Example:
+    Examples:
       qppda attack parity shop.csv
+      qppda attack mine.py:MyAttack shop.csv
     """
     from alice_server.data import read_dataset
-    from bob_client.attacks import ATTACKS
+    from bob_client.attacks import Attack
     from bob_client.cli.output import print_json
     from bob_client.progress import progress_bar
-    from qppda.attacks.alice_attacks import ALICE_ATTACKS
     from qppda.attacks.alice_trials import run_alice_attack
     from qppda.attacks.bob_trials import run_attack
+    from qppda.attacks.loading import find_any_attack, find_protocol
+    from qppda.attacks.trials import refuse_defences
     from qppda.cli import attack_output
 
-    if name not in ATTACKS and name not in ALICE_ATTACKS:
-        names = ", ".join([*ATTACKS, *ALICE_ATTACKS])
-        raise InputError(f"there is no attack {name!r}; choose from {names}")
-    if name in ATTACKS and (traps or mask or noise is not None):
-        raise InputError(
-            f"{name} is an attack of Bob's, and --noise, --mask and --traps are his defences; "
-            "leave them out"
-        )
+    kind = find_any_attack(name)
+    if is_bobs := issubclass(kind, Attack):
+        refuse_defences(name, noise, mask, traps)
     trial = {
         key: options.pop(key)
-        for key in ("runs", "precision", "test_probability", "protocol", "seed", "scheduler")
+        for key in ("runs", "precision", "test_probability", "seed", "scheduler")
     }
+    trial["protocol"] = find_protocol(options.pop("protocol"))
     trial["workers"] = options.pop("workers") or "auto"
     dataset = read_dataset(data, **options)
-    if name in ATTACKS:
-        report = run_attack(name, dataset, progress=True, **trial)
-        document, show = report.to_dict(), partial(attack_output.print_bob_report, name, report)
+    if issubclass(kind, Attack):
+        report = run_attack(kind, dataset, progress=True, **trial)
+        document, show = (
+            report.to_dict(),
+            partial(attack_output.print_bob_report, name, kind.summary, report),
+        )
     else:
         levels = range(MAX_NOISE + 1) if noise is None and not mask else [noise or 0]
-        run = partial(run_alice_attack, name, dataset, mask=mask, traps=traps, **trial)
+        run = partial(run_alice_attack, kind, dataset, mask=mask, traps=traps, **trial)
         with progress_bar(name, len(levels)) as advance:
             reports = [run(noise=level, progress=advance) for level in levels]
         document = attack_output.alice_document(reports)
-        show = partial(attack_output.print_alice_reports, name, reports)
+        show = partial(attack_output.print_alice_reports, name, kind.summary, reports)
     if as_json:
-        print_json({"attack": name, "attacker": "bob" if name in ATTACKS else "alice", **document})
+        print_json({"attack": name, "attacker": "bob" if is_bobs else "alice", **document})
     else:
         show()

@@ -10,7 +10,7 @@ from bob_client.cli.output import print_table
 from qppda.attacks.alice_attacks import ALICE_ATTACKS
 from qppda.attacks.alice_trials import AliceAttackReport
 from qppda.attacks.bob_trials import AttackReport
-from qppda.attacks.intervals import Measured
+from qppda.attacks.intervals import Measured, under
 from qsim_core.output.console import plain
 
 _INTERVALS = "In brackets: 95% intervals."
@@ -23,11 +23,12 @@ def print_attacks() -> None:
             print(f"  {name:<16}{attacks[name].summary}")
 
 
-def print_bob_report(name: str, report: AttackReport) -> None:
+def print_bob_report(name: str, summary: str, report: AttackReport) -> None:
     if report.no_move:
-        print(f"{name} exposes 0 rows, as it has no move: {report.no_move}.")
+        verdict = f"exposes 0 rows{under(report.protocol)}, as it has no move: {report.no_move}."
+        print(plain(f"{name} {verdict}"))
         return
-    print(f"{name}: {ATTACKS[name].summary}\n")
+    _print_heading(name, summary, report.protocol)
     figures = {
         "caught by a test": _share(report.test_detection, report.tests_failed, report.tests),
         "caught in a run": _share(report.run_detection, report.runs_caught, report.runs),
@@ -47,8 +48,8 @@ def print_bob_report(name: str, report: AttackReport) -> None:
         print(" ", plain(", ".join(row)) or "(no items)")
 
 
-def print_alice_reports(name: str, reports: Sequence[AliceAttackReport]) -> None:
-    print(f"{name}: {ALICE_ATTACKS[name].summary}\n")
+def print_alice_reports(name: str, summary: str, reports: Sequence[AliceAttackReport]) -> None:
+    _print_heading(name, summary, reports[0].protocol)
     print_table(
         ["noise", "runs", "names Bob's itemset", "is caught"],
         [
@@ -65,10 +66,15 @@ def print_alice_reports(name: str, reports: Sequence[AliceAttackReport]) -> None
 
 def alice_document(reports: Sequence[AliceAttackReport]) -> dict[str, Any]:
     return {
+        "protocol": reports[0].protocol,
         "runs": sum(report.runs for report in reports),
         "runs_caught": sum(report.runs_caught for report in reports),
         "levels": [report.to_dict() for report in reports],
     }
+
+
+def _print_heading(name: str, summary: str, protocol: str) -> None:
+    print(plain(name + under(protocol) + (f": {summary}" if summary else "")), end="\n\n")
 
 
 def _share(share: Measured | None, hits: int, trials: int) -> str:

@@ -45,11 +45,15 @@ HARDENED = Variant("hardened", hands_over_address=False, shares_test_rows=True)
 
 VARIANTS = {variant.name: variant for variant in (PAPER, HARDENED)}
 VARIANT_NAMES = tuple(VARIANTS)
+PROTOCOL_METAVAR = "|".join([*VARIANTS, "FILE.py:Class"])
+VARIANT_FEATURE = "variant:"  # in a Welcome, before the name of the class that a user wrote
 
 
 def find_variant(name: str) -> Variant:
     if name not in VARIANTS:
-        raise InputError(f"there is no protocol {name!r}; choose {' or '.join(VARIANTS)}")
+        raise InputError(
+            f"there is no protocol {name!r}; choose {' or '.join(VARIANTS)}, or give FILE.py:Class"
+        )
     return VARIANTS[name]
 
 

@@ -21,7 +21,14 @@ from qsim_core.quantum.lanes import Lanes
 from qsim_core.quantum.predicates import Patterns, Predicate
 from qsim_core.quantum.table import Table
 from qsim_core.sealed.link import ChannelLink
-from qsim_core.sim.arguments import as_mask, as_positions, as_unitary, require, require_qubit
+from qsim_core.sim.arguments import (
+    as_mask,
+    as_positions,
+    as_unitary,
+    require,
+    require_predicate,
+    require_qubit,
+)
 from qsim_core.sim.holdings import NOT_HELD, common_lanes, joined_lanes
 from qsim_core.wire.arrays import check, read_array, read_lanes, write_lanes
 from qsim_core.wire.messages import FEATURE_CONTROLLED_ROTATION
@@ -175,6 +182,7 @@ class RemoteLab:
         return [read_array(o, np.uint64, *s).copy() for o, s in zip(outcomes, shapes, strict=True)]
 
     def _use(self, predicate: Predicate) -> None:
+        require_predicate(predicate)
         if predicate is self._predicate:
             return
         patterns = predicate.patterns

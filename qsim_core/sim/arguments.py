@@ -63,7 +63,16 @@ def require_qubit(qubit: Qubit) -> None:
         raise RegisterError("the register has no such qubit")
 
 
+def require_predicate(predicate: object) -> None:
+    if not isinstance(predicate, Predicate):
+        raise RegisterError(
+            "the first argument must be a Predicate, and a Python function is none; "
+            "an attack makes one with self.having(register, ones) or self.near(register, value)"
+        )
+
+
 def require_readable(predicate: Predicate, registers: Sequence[Register]) -> None:
+    require_predicate(predicate)
     words, patterns = 0, predicate.patterns
     for register in registers:
         words += bits.word_count(register.width)

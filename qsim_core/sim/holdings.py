@@ -11,7 +11,10 @@ from qsim_core.quantum.lanes import Lanes
 from qsim_core.sim.arguments import require
 from qsim_core.sim.world import BLANK, Contents, Factor, Piece, World, align, coalesce
 
-NOT_HELD = "this party does not hold that register: it was sent, traded or discarded"
+NOT_HELD = (
+    "this party does not hold that register: it was sent, traded or discarded; "
+    "after split, join or read_where, go on with the registers that they return"
+)
 _WIDTH = attrgetter("width")
 
 
@@ -173,7 +176,10 @@ def common_lanes(registers: Sequence[Register]) -> Lanes:
     lanes = registers[0].lanes
     for register in registers:
         if register.lanes.bits != lanes.bits:
-            raise RegisterError("registers used together must span the same lanes")
+            raise RegisterError(
+                "registers used together must span the same lanes; a turn may span only some, "
+                "so allocate with lanes=turn.data.lanes"
+            )
     return lanes
 
 

@@ -83,7 +83,9 @@ class ChannelReply(_message.Message):
     def failure(self) -> _session_pb2.Failure: ...
     @_builtins.property
     def features(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
-        """In answer to a Hello, what it offers beyond the first release: "formulas", "masks"."""
+        """In answer to a Hello, what it offers beyond the first release: "formulas", "masks",
+        "controlled-rotation".
+        """
 
     def __init__(
         self,
@@ -218,7 +220,7 @@ class Operation(_message.Message):
         KIND_SWAP: Operation._Kind.ValueType  # 8
         """one; ; two of uint64 [1 or lane]"""
         KIND_ROTATE: Operation._Kind.ValueType  # 9
-        """one; qubit; complex128 [2, 2]"""
+        """one [control]; qubit; complex128 [2, 2]"""
         KIND_XOR: Operation._Kind.ValueType  # 10
         """source, target"""
         KIND_LOOKUP: Operation._Kind.ValueType  # 11
@@ -279,7 +281,7 @@ class Operation(_message.Message):
     KIND_SWAP: Operation.Kind.ValueType  # 8
     """one; ; two of uint64 [1 or lane]"""
     KIND_ROTATE: Operation.Kind.ValueType  # 9
-    """one; qubit; complex128 [2, 2]"""
+    """one [control]; qubit; complex128 [2, 2]"""
     KIND_XOR: Operation.Kind.ValueType  # 10
     """source, target"""
     KIND_LOOKUP: Operation.Kind.ValueType  # 11

@@ -172,7 +172,10 @@ class Terms:
         self.amplitudes = sums.take(kept)
 
     def _branch(self, slot: int, qubit: int, matrix: Amplitudes, chosen: Flags | None) -> None:
-        """Apply a 2 x 2 matrix to one stored bit of the chosen terms (whole lanes)."""
+        """Apply a 2 x 2 matrix to one stored bit of the chosen terms.
+
+        Two terms that differ in that bit alone must be chosen together.
+        """
         old = bits.bit(self.values[slot], qubit).view(np.intp)
         if chosen is None and self._turn_pairs(matrix, old):
             return

@@ -319,3 +319,17 @@ def test_a_link_that_is_not_in_a_job_may_do_nothing():
     link = MemoryLink(Channel().open_session())
     request = ChannelRequest(work=Work(operations=[measure(1)]))
     assert "out of turn" in str(ChannelReply.FromString(link.exchange(request.SerializeToString())))
+
+
+def test_a_rotation_takes_a_control_unless_the_channel_is_too_old(address):
+    with Parties(address) as batch:
+        lab, flip = batch.bob, np.eye(2)[::-1]
+        control, target = lab.allocate(2, 3)
+        lab.x(control, np.array([2, 1]))
+        lab.rotate(target.qubit(2), flip, control.qubit(1))
+        assert lab.measure(target)[0].tolist() == [[4], [0]]
+        batch.bob_link.features.remove("controlled-rotation")
+        with pytest.raises(RefusedError, match="too old for a rotation with a control"):
+            lab.rotate(target.qubit(2), flip, control.qubit(1))
+        lab.rotate(target.qubit(1), flip)
+        assert lab.measure(target)[0].tolist() == [[6], [2]]

@@ -46,10 +46,11 @@ class Dense:
         differ = (values >> first ^ values >> second) & 1
         self._assign({name: values ^ differ * (1 << first | 1 << second)})
 
-    def rotate(self, site, matrix):
-        name, qubit = site
+    def rotate(self, site, matrix, control=None):
+        (name, qubit), before = site, self.amplitudes
         above, below = np.eye(1 << self.widths[name] - qubit - 1), np.eye(1 << qubit)
         self._multiply(name, np.kron(above, np.kron(matrix, below)))
+        self.amplitudes = np.where(self._enabled(control), self.amplitudes, before)
 
     def xor(self, source, target):
         self._assign({target: self._values(target) ^ self._values(source)})

@@ -69,10 +69,13 @@ class Moves:
         matrix = self.pick(
             [unitary_group.rvs(2, random_state=self.rng), np.diag([1, 1j]), np.eye(2)[::-1]]
         )
+        control = self.site()
+        if control == site or self.rng.random() < 0.4:
+            control = None
         self._unitary(
-            [site[0]],
-            lambda lab, r: lab.rotate(self._qubit(r, site), matrix),
-            lambda dense, case: dense.rotate(site, matrix),
+            [site[0], (control or site)[0]],
+            lambda lab, r: lab.rotate(self._qubit(r, site), matrix, self._qubit(r, control)),
+            lambda dense, case: dense.rotate(site, matrix, control),
         )
 
     def xor(self):
