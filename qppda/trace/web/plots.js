@@ -18,14 +18,16 @@ function drawRotation(rotation, before, reason) {
       : names.length > 2 ? `${names[0]} +${names.length - 1}` : names.join(", ");
     return shape("g", {class: "arrow"},
       shape("title", {}, `Control ${names.join(", ")}: ${degrees(angle)}`),
-      shape("path", {d: `M0 0H${length}m-8 -4l8 4l-8 4`, transform: `rotate(${-angle * 180 / Math.PI})`}),
+      shape("path", {d: `M0 0H${length}m-8 -4l8 4l-8 4`,
+        transform: `rotate(${-angle * 180 / Math.PI})`}),
       text(x, y + 4 + y / 16, label, {"text-anchor": side}));
   });
   const now = new Map(rotation?.branches.map(branch => [branch.control, branch.angle]));
   const moved = (before?.branches ?? [])
     .filter(({control, angle}) => now.has(control) && Math.cos(now.get(control) - angle) < 1 - TINY)
     .map(({angle}) => shape("path", {class: "moved", d: `M0 0L${at(angle, R)}`}));
-  const picture = shape("svg", {viewBox: "-180 -114 360 228", role: "img", "aria-label": "Grover rotation"},
+  const picture = shape("svg", {viewBox: "-180 -114 360 228",
+    role: "img", "aria-label": "Grover rotation"},
     shape("circle", {r: R, class: "axis"}),
     shape("path", {d: `M${-R} 0H${R}M0 ${-R}V${R}`, class: "axis"}),
     text(-4, -R + 24, "match", {class: "faint", "text-anchor": "end"}),

@@ -17,7 +17,8 @@ const shareQubits = (a, b) => a.state.registers.some(name => b.state.registers.i
 const earlierStep = i => steps[i].operation.startsWith("prepare") ? undefined
   : steps.slice(0, i).findLast(step => shareQubits(step, steps[i]));
 // A verdict against a party ends the run, and only the result follows it.
-const isCaught = i => known(trace.verdict) && (i === last || i === last - 1 && steps[i].kind === "verdict");
+const isCaught = i => known(trace.verdict)
+  && (i === last || i === last - 1 && steps[i].kind === "verdict");
 const bobCheats = setting.attacker === "Bob";
 
 function drawSetting() {
@@ -33,7 +34,9 @@ function drawSetting() {
 
 // A hand-over is named after what travels.
 function lineText(step, before) {
-  if (step.kind !== "hand-over") return [step.operation, note(known(step.copy) ? ` copy ${step.copy}` : "")];
+  if (step.kind !== "hand-over") {
+    return [step.operation, note(known(step.copy) ? ` copy ${step.copy}` : "")];
+  }
   const moved = Object.keys(step.holders).filter(name => step.holders[name] !== before?.holders[name]);
   return copyName(step) || moved.join(", ");
 }
@@ -75,8 +78,8 @@ function show(position) {
   byId("state-title").textContent = step.is_test ? "The test state" : "The state";
   const earlier = earlierStep(current);
   drawState(step, earlier);
-  drawRotation(step.rotation, earlier?.rotation, step.is_test ? "A test state takes no part in the counting."
-    : "This step has no arrows to show.");
+  drawRotation(step.rotation, earlier?.rotation, step.is_test
+    ? "A test state takes no part in the counting." : "This step has no arrows to show.");
   drawOutcomes(trace.distribution, current === last ? trace.outcomes : []);
 
   byId("position").value = current;
@@ -105,8 +108,12 @@ addEventListener("keydown", event => {
   event.preventDefault();
   show(moves[move]());
 });
-for (const id of ["back", "next", "test", "end"]) byId(id).addEventListener("click", () => show(moves[id]()));
-for (const id of ["loop", "position"]) byId(id).addEventListener("input", () => show(Number(byId(id).value)));
+for (const id of ["back", "next", "test", "end"]) {
+  byId(id).addEventListener("click", () => show(moves[id]()));
+}
+for (const id of ["loop", "position"]) {
+  byId(id).addEventListener("input", () => show(Number(byId(id).value)));
+}
 
 // A link such as run.html#12 opens at that step.
 const showLinked = () => show(Math.max(0, steps.findIndex(step => `#${step.index}` === location.hash)));
