@@ -28,7 +28,7 @@ def run_attack(
 ) -> AliceAttackReport: ...
 @overload
 def run_attack(attack: str, dataset: Dataset, **options: Any) -> Any: ...
-def run_attack(
+def run_attack(  # type: ignore[misc]  # the overloads abridge the keywords
     attack: str | type[Attack] | type[AliceAttack],
     dataset: Dataset,
     *,
