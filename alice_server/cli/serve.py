@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from alice_server.cli.protocol_choice import ProtocolChoice
 from alice_server.cli.reading_options import describe_origin, reading_options
 from alice_server.policy.limits import Limits
 from qsim_core.daemon.options import DaemonOptions, daemon_options
@@ -71,6 +72,7 @@ _QUOTED = re.compile(r"""(?<!\w)(['"])(?:\\.|(?!\1).)*\1""")
 )
 @click.option(
     "--protocol",
+    type=ProtocolChoice(),
     metavar=PROTOCOL_METAVAR,
     default="paper",
     help="In the hardened one Alice keeps the address, which limits what a cheat can read. "

@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from alice_server.cli.protocol_choice import ProtocolChoice
 from alice_server.cli.reading_options import reading_options
 from bob_client.cli.options import executor_options, json_option
 from bob_client.settings import DEFAULT_PRECISION, MAX_NOISE, MAX_TRAPS
@@ -53,6 +54,7 @@ def _list_attacks(context: click.Context, _: click.Parameter, wanted: bool) -> N
 )
 @click.option(
     "--protocol",
+    type=ProtocolChoice(),
     metavar=PROTOCOL_METAVAR,
     default="paper",
     show_default=True,
