@@ -38,6 +38,8 @@ class Info(Displayed):
     spent_runs: int = 0
     hang_ups_left: int | None = None
     """How many more he may have before the next one suspends him. None if Alice does not say."""
+    variant: str | None = None
+    """The name of her class, if Alice says that she plays a variant of `protocol`."""
 
     @property
     def runs_left(self) -> int | None:
@@ -72,9 +74,12 @@ class Info(Displayed):
 
 
 def caveats(info: Info) -> list[str]:
-    """How the table that Bob asks differs from Alice's real one."""
+    """How the table that Bob asks differs from Alice's real one, and her protocol from the usual."""
     copy = None if info.synthetic is None else info.synthetic.caveat
-    return list(filter(None, [copy, _perturbation_caveat(info)]))
+    own = info.variant and (
+        f"Alice plays {info.variant}, her own variant of the {info.protocol} protocol."
+    )
+    return list(filter(None, [copy, _perturbation_caveat(info), own]))
 
 
 def mask_caveat(info: Info, pairs: int) -> str | None:

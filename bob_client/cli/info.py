@@ -44,6 +44,8 @@ def info(list_items: bool, server: Server, as_json: bool) -> None:
         if published.budget is None
         else f"{published.runs_left:,} of {published.budget:,} runs left",
     }
+    if published.variant is not None:
+        facts["protocol"] += f", in her own variant {plain(published.variant)}"
     if published.hang_ups_left is not None:
         further = "one more than that" if published.hang_ups_left else "the next one"
         facts["hang-ups left"] = f"{published.hang_ups_left:,}; {further} would suspend this client"

@@ -9,7 +9,7 @@ from qsim_core.data.synthetic import Synthetic
 from qsim_core.errors import InputError, ProtocolError
 from qsim_core.proto.v1 import session_pb2 as wire
 from qsim_core.protocol.table_limits import MAX_ADDRESS_QUBITS, MAX_WIDTH
-from qsim_core.protocol.variants import VARIANTS
+from qsim_core.protocol.variants import VARIANT_FEATURE, VARIANTS
 from qsim_core.wire.messages import VERSION
 
 
@@ -38,6 +38,7 @@ def read_welcome(welcome: wire.Welcome) -> Info:
         data_id=welcome.data_id,
         client=welcome.client,
         protocol=welcome.protocol,
+        variant=_read_variant(welcome),
         channel=welcome.channel or None,
         budget=welcome.budget if welcome.HasField("budget") else None,
         spent_runs=welcome.account.spent_runs,
@@ -50,6 +51,14 @@ def read_welcome(welcome: wire.Welcome) -> Info:
 
 def read_hang_ups_left(account: wire.Account) -> int | None:
     return account.hang_ups_left if account.HasField("hang_ups_left") else None
+
+
+def _read_variant(welcome: wire.Welcome) -> str | None:
+    for feature in welcome.features:
+        if feature.startswith(VARIANT_FEATURE):
+            name = feature.removeprefix(VARIANT_FEATURE)
+            return name[:80] if name.isidentifier() else "an unnamed class"
+    return None
 
 
 def _read_columns(welcome: wire.Welcome) -> dict[str, tuple[str, ...]]:

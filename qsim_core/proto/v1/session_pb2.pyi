@@ -234,6 +234,7 @@ class Welcome(_message.Message):
     def features(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """What she offers beyond the first release. A client ignores names that he does not know.
         "stop": she takes a Stop. "flat": if he names it too, hand-overs use the flat encoding.
+        "variant:NAME": she plays her own variant of `protocol`, with the same turns.
         """
 
     @_builtins.property

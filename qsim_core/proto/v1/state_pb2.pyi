@@ -7,6 +7,7 @@ Arrays are raw little-endian bytes in row-major order; shapes are given in brack
 the lowest bit of a value, and a value of w qubits takes ceil(w / 64) uint64 words, lowest first.
 Amplitudes are float64 if real and complex128 otherwise; their length tells which.
 A set of lanes is one bit for each lane of the batch, lane 0 lowest; empty means all lanes.
+docs/simulator.md describes the flat encoding, which newer peers use in place of a HandOver.
 """
 
 from collections import abc as _abc

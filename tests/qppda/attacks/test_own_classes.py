@@ -114,12 +114,13 @@ def test_a_variant_does_not_work_ahead():
     assert alice.tossed == 1
 
 
-def test_an_unchanged_bob_counts_against_a_variant_and_is_told():
+def test_an_unchanged_bob_counts_against_a_variant_and_is_told(caplog):
     alice = Alice(DATA, protocol=Lenient, seed=1)
     with connect(alice, seed=1) as bob, connect(Alice(DATA, seed=1)) as other:
         assert bob.count("a", precision=4, noise=0).count == 3
         assert bob.info().data_id != other.info().data_id
-    assert "variant:Lenient" in alice._service.welcome.features
+        assert (bob.info().variant, other.info().variant) == ("Lenient", None)
+    assert "Alice plays Lenient, her own variant of the paper protocol" in caplog.text
     assert "Lenient (a variant of paper)" in repr(alice)
 
 
