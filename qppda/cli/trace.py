@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 import click
@@ -10,6 +11,17 @@ from alice_server.cli.reading_options import reading_options
 from bob_client.cli.options import json_option
 from bob_client.settings import MAX_NOISE
 from qppda.cli.options import seed_option
+from qsim_core.errors import InputError
+
+
+def _parse_steps(_: click.Context, __: click.Parameter, text: str | None) -> list[range]:
+    parts = []
+    for part in () if text is None else text.split(","):
+        found = re.fullmatch(r"([1-9]\d{0,8})(?:-(\d{1,9}))?", part.strip())
+        if not found or not (numbers := range(int(found[1]), int(found[2] or found[1]) + 1)):
+            raise InputError(f"--steps is {text!r}; give numbers from 1 or ranges, as in 3,17-21")
+        parts.append(numbers)
+    return parts
 
 
 @click.command()
@@ -51,11 +63,19 @@ from qppda.cli.options import seed_option
 )
 @seed_option
 @click.option("--all", "everything", is_flag=True, help="Print every step and state.")
+@click.option(
+    "--steps", metavar="LIST", callback=_parse_steps, help="Print only these steps, as in 3,17-21."
+)
 @click.option("--html", metavar="FILE", help="Write a page to step through in a browser.")
 @json_option
 @reading_options
 def trace(
-    data: str | None, everything: bool, html: str | None, as_json: bool, **options: Any
+    data: str | None,
+    everything: bool,
+    steps: list[range],
+    html: str | None,
+    as_json: bool,
+    **options: Any,
 ) -> None:
     """Watch one small run, step by step.
 
@@ -70,9 +90,11 @@ def trace(
     from bob_client.cli.output import print_json
     from qppda.trace.job import trace_run
     from qppda.trace.page import to_html
-    from qppda.trace.terminal import lines_of
+    from qppda.trace.terminal import lines_of, lines_of_steps
     from qsim_core.output.files import write_outputs
 
+    if sum([as_json, everything, bool(steps)]) > 1:
+        raise InputError("--json, --all and --steps each say what to print; give one of them")
     keys = ("items", "without", "attack", "protocol", "noise", "mask", "precision")
     asked = {key: options.pop(key) for key in (*keys, "test_probability", "seed")}
     traced = trace_run(None if data is None else read_dataset(data, **options), **asked)
@@ -80,6 +102,8 @@ def trace(
     def show() -> None:
         if as_json:
             print_json(traced.to_dict())
+        elif steps:
+            print(*lines_of_steps(traced, steps), sep="\n")
         elif html is None or everything:
             print(*lines_of(traced, everything=everything), sep="\n")
 

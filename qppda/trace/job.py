@@ -7,7 +7,8 @@ from collections.abc import Iterator, Sequence
 from alice_server.data import Dataset
 from alice_server.protocol.run import AliceRun, checked_test_probability
 from alice_server.protocol.variants import run_class
-from bob_client.attacks import ATTACKS, Attack
+from bob_client.attacks import ATTACKS
+from bob_client.attacks.attack import Attack
 from bob_client.attacks.job import why_no_move
 from bob_client.query import Catalogue, Conjunction, Query
 from bob_client.settings import Hiding, whole_number
@@ -134,9 +135,10 @@ def _notes(played: Played) -> Iterator[str]:
         readout, qubits = int(played.counting.strategy.readout[0]), played.counting.shape.control
         confusing = [str(qubit) for qubit in range(qubits) if not readout >> qubit & 1]
         decoys = listed(f"({setting.spell(decoy)})" for decoy in played.functions[1:])
+        s = "s" * (len(confusing) > 1)
         yield (
-            f"Bob's noise: the loops of control qubit {listed(confusing)} cancel out, and he may "
-            f"use the decoy {decoys}."
+            f"Bob's noise: the loops of control qubit{s} {listed(confusing)} cancel out, and he "
+            f"may use the decoy{s} {decoys}."
         )
     if isinstance(played.alice, AliceAttack) and hasattr(played.alice, "posteriors"):
         guess = Conjunction(played.alice.posteriors[0].likeliest())

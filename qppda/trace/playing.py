@@ -12,7 +12,7 @@ from alice_server.protocol.challenge import AnyChallenge
 from alice_server.protocol.database import build_table
 from alice_server.protocol.run import AliceRun
 from alice_server.protocol.variants import overriding
-from bob_client.attacks import Attack
+from bob_client.attacks.attack import Attack
 from bob_client.protocol.counting import CountingRun, Readings, patterns_of
 from bob_client.protocol.decoys import Decoys
 from bob_client.protocol.masks import MaskedRun
@@ -121,6 +121,7 @@ def play(setting: Setting, seed: int) -> Played:
         alice.suspect(Suspects.of(setting.dataset), setting.hiding)
 
     bob: BobRun[Any]
+    functions: list[Conjunction]
     if attack is not None and issubclass(attack, Attack):
         bob, counting, functions = attack(recording.bob_lab, shape, coins.spawn()), None, []
     else:
@@ -132,7 +133,10 @@ def play(setting: Setting, seed: int) -> Played:
     try:
         readings = recording.play(recording.following(alice.play()), bob.play())
     except CheatingError as caught:
-        verdict = str(caught)
+        verdict, last = str(caught), recording.events[-1]
+        if not (last.name == "verdict" and last.result):  # found by some other check than a test
+            is_bobs = last.name == "hand-over" and last.party == "Alice"
+            recording.note("Bob" if is_bobs else "Alice", "abort", (), result=verdict)
     return Played(
         setting, seed, recording, alice, bob, counting, functions, is_steered, readings, verdict
     )

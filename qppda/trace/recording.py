@@ -44,7 +44,7 @@ class Event:
     tags: tuple[Tag, ...]
     holders: dict[str, str]
     state: State
-    before: State | None = None  # of a measurement
+    before: State | None = None  # of a measurement or a Fourier transform
     control: str | None = None  # the control qubit, in words
     arguments: dict[str, Any] = field(default_factory=dict)
     result: Any = None
@@ -102,8 +102,14 @@ class Recording(Simulation):
         roles, copy, is_test = self._purpose(party, widths)
         held = [*self.alice_lab.held, *self.bob_lab.held]
         taken = {self.tags[register].name for register in held if register in self.tags}
-        for place, (register, role) in enumerate(zip(registers, roles, strict=True)):
-            name = f"{'test ' * is_test}{role}" + ("" if copy is None else _SUBSCRIPTS[copy])
+        # Single control qubits are listed highest first, as the digits of a register are.
+        controls = roles.count("control") if roles[0] == "control" else 0
+        for place in (*reversed(range(controls)), *range(controls, len(roles))):
+            register, role = registers[place], roles[place]
+            is_probe = party == "Alice" and copy is None and role != "ancilla"
+            name = f"{'test ' * is_test}{'probe ' * is_probe}{role}" + (
+                "" if copy is None else _SUBSCRIPTS[copy]
+            )
             if role == "control" and party == "Alice" and copy is not None and not is_test:
                 name += f"[{place}]"
             while name in taken:
@@ -164,7 +170,11 @@ def _recorded(method: Method) -> Method:
         arguments = dict(signature.bind(lab, *given, **named).arguments)
         control = arguments.pop("control", None)
         used = [recording.tags[r] for r in _registers([*arguments.values()]) if r in lab.held]
-        before = recording.state_of(used) if name in MEASUREMENTS else None
+        is_apart = not recording.place.is_judging and {tag.copy for tag in used} == {*COPIES}
+        is_apart &= len(used) == len(given)
+        if name == "measure" and is_apart:  # The two copies side by side would square the terms.
+            return [lab.measure(register)[0] for register in given]
+        before = recording.state_of(used) if name in (*MEASUREMENTS, "fourier") else None
         lab.is_busy = True
         try:
             result = method(lab, *given, **named)

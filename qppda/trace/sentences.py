@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 
 from alice_server.protocol.run import TEST_NAMES
-from bob_client.display import counted
 from qppda.trace.playing import Played
 from qppda.trace.recording import Event
 from qppda.trace.states import Tag, label, word_label
@@ -75,6 +74,8 @@ class Narrator:
         opening = 'Alice says "Repeat" and hands' if turn.repeat else "Alice hands"
         if tag.is_test:
             return f"{opening} Bob {what} in place of her rows, without saying that it is a test."
+        if tag.copy is None:
+            return f"{opening} Bob {what}, a state of her own making, in place of her rows."
         return f"{opening} Bob {what}, for him to apply his function."
 
     def _why_idle(self, event: Event) -> str:
@@ -94,8 +95,12 @@ class Narrator:
             if made:
                 return "set aside", f"Alice moves an address qubit to {_names(made)}, unmeasured."
             return "undo test", f"Alice runs the preparation of {_copy(tags[0])} backwards."
+        if kinds == {"undo_pair"}:
+            return "undo", f"{party} runs the preparation of {_names(tags)} backwards."
         if party == "Alice" and made and made[0].is_test:
             return "prepare test", self._test_state(event, made[-1])
+        if party == "Alice" and made and made[0].copy is None:
+            return "prepare probe", f"Alice prepares {_names(made)} in a state of her own choice."
         if made and made[-1].role == "data" and made[0].role == "control":
             return "prepare", self._fresh_copy(events, made[0])
         if party == "Bob" and kinds == {"z"} and self._setting.hiding.mask:
@@ -114,7 +119,7 @@ class Narrator:
             return "discard", f"{party} throws away {_names(gone)}."
         gates = listed(_GATE_NAMES.get(k.name, "gates") for k in events if k.name != "allocate")
         if made:
-            return "prepare", f"{party} prepares {_names(made)} in a state of their own choice."
+            return "prepare", f"{party} prepares {_names(made)} in a chosen state."
         return gates, f"{party} applies {gates} to {_names(tags)}."
 
     def _test_state(self, event: Event, data: Tag) -> str:
@@ -264,6 +269,9 @@ class Narrator:
         signs = "different signs" if told_apart else "the same sign"
         return name, f"{sentence}; that qubit also tells her that Bob gave her two words {signs}."
 
+    def _abort(self, event: Event) -> Told:
+        return "abort", f'{event.party} stops, with the words "{event.result}".'
+
     def ending(self, counts: Sequence[float]) -> str:
         """The last step's sentence, given each copy's sample."""
         played, setting = self._played, self._setting
@@ -271,7 +279,7 @@ class Narrator:
             caught = "is caught" if played.verdict else "ends the run uncaught"
             return f"Bob {caught}, and believes that he has read {self._loot()}."
         if played.readings is None:
-            return f"The run ends with no count ({played.verdict})."
+            return "The run is aborted, so Bob has no count."
         outcomes = " and ".join(map(str, played.readings.outcomes[0].tolist()))
         samples = " and ".join(f"{count:.3g}" for count in counts)
         formula = f"{1 << setting.shape.address} cos²(πm/{1 << setting.precision})"
@@ -286,4 +294,5 @@ class Narrator:
         if not words:
             return "no row"
         rows = listed(word_label(word, self._items) for word in words)
-        return f"{rows}; her table does hold {counted(len({*words} & {*table}), 'row')} of those"
+        wrong = [word_label(word, self._items) for word in words if word not in table]
+        return f"{rows}; " + (f"he is wrong about {listed(wrong)}" if wrong else "he is right")

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from alice_server.data import Dataset
 from alice_server.protocol.run import AliceRun
-from bob_client.attacks import Attack
+from bob_client.attacks.attack import Attack
 from bob_client.display import counted, question
 from bob_client.query import Conjunction
 from bob_client.settings import Hiding

@@ -8,13 +8,17 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from bob_client.display import braced
+from qsim_core.errors import InputError
 from qsim_core.quantum import bits
 from qsim_core.sim.forms.sparse import SparseForm
 from qsim_core.sim.scope import Scope
 from qsim_core.sim.world import BLANK, World
 
 MOST_TERMS = 64  # in the JSON of one step
+_MOST_FOLLOWED = 20_000
 _DIGITS = 12
 _ZERO = 1e-9
 
@@ -46,6 +50,11 @@ class State:
             factor = world.factors[number]
             members = [tag for tag, slot in slots.items() if slot in factor.live]
             terms = _terms(SparseForm.of(factor.form), [slots[tag] for tag in members])
+            if len(amplitudes) * len(terms) > _MOST_FOLLOWED:
+                raise InputError(
+                    f"this run reaches a state of over {_MOST_FOLLOWED:,} terms, too many to "
+                    "show; use fewer rows or a lower --precision"
+                )
             tags += members
             amplitudes = {u + v: a * b for u, a in amplitudes.items() for v, b in terms.items()}
         order = [tags.index(tag) for tag in slots if tag in tags]
@@ -58,6 +67,16 @@ class State:
         for ket, amplitude in self.amplitudes.items():
             odds[ket[place]] += abs(amplitude) ** 2
         return dict(odds)
+
+    def fourier_odds(self, tag: Tag, mask: int) -> list[float]:
+        """The odds of each outcome, if the qubits in `mask` were transformed and measured."""
+        place, qubits = self.tags.index(tag), list(bits.set_bits(mask))
+        vectors = defaultdict[tuple[int, ...], list[complex]](lambda: [0j] * (1 << len(qubits)))
+        for ket, amplitude in self.amplitudes.items():
+            value = sum((ket[place] >> qubit & 1) << digit for digit, qubit in enumerate(qubits))
+            vectors[*ket[:place], ket[place] & ~mask, *ket[place + 1 :]][value] = amplitude
+        transformed = np.fft.ifft(list(vectors.values()), norm="ortho")
+        return [float(odds) for odds in (np.abs(transformed) ** 2).sum(axis=0)]
 
     def is_like(self, other: State) -> bool:
         """Whether the two are the same but for a global phase."""
@@ -85,7 +104,7 @@ class State:
         The plane's axes are the even sums of the other addresses, and of those that match.
         None unless this is one real copy alone, with one real amplitude for each address.
         """
-        controls = [p for p, tag in enumerate(self.tags) if tag.role == "control"][::-1]
+        controls = [p for p, tag in enumerate(self.tags) if tag.role == "control"]
         addresses = [p for p, tag in enumerate(self.tags) if tag.role == "address"]
         if not controls or len(addresses) != 1 or any(tag.is_test for tag in self.tags):
             return None

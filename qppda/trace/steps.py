@@ -7,8 +7,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from alice_server.protocol.run import TEST_NAMES
 from alice_server.protocol.variants import protocol_name
 from qppda.trace.playing import Played
@@ -16,11 +14,16 @@ from qppda.trace.recording import MEASUREMENTS, Event
 from qppda.trace.sentences import GATES, Narrator
 from qppda.trace.states import State, tidy, word_label
 from qsim_core.protocol.turns import Step
-from qsim_core.quantum import bits
 
 FORMAT = "qppda-trace"
 VERSION = 1
 
+_KINDS = {
+    "hand-over": "hand-over",
+    "verdict": "verdict",
+    "abort": "verdict",
+    **dict.fromkeys(MEASUREMENTS, "measurement"),
+}
 _PARTS = {
     Step.PREPARE: "Algorithm 1: preparation",
     Step.ORACLE: "GroverIteration({}): function",
@@ -134,12 +137,12 @@ def _steps(played: Played, matches: list[bool], samples: list[float]) -> list[Tr
         copies = {tag.copy + 1 for tag in tags if tag.copy is not None}
         is_turning = played.counting and not (event.party == "Bob" and step is Step.RESULT)
         branches = state.branches(matches) if is_turning else None
-        kind = event.name if event.name in ("hand-over", "verdict") else "operation"
+        kind = _KINDS.get(event.name, "operation")
         steps.append(
             TraceStep(
                 len(steps) + 1,
                 event.party,
-                "measurement" if event.name in MEASUREMENTS else kind,
+                kind,
                 operation,
                 TEST_NAMES[step] if is_test and step in TEST_NAMES else _PARTS[step].format(loop),
                 loop if step in (Step.ORACLE, Step.DIFFUSE) else None,
@@ -148,7 +151,7 @@ def _steps(played: Played, matches: list[bool], samples: list[float]) -> list[Tr
                 sentence,
                 event.holders,
                 state.to_dict(items),
-                branches and {"branches": branches, "theta": theta},
+                {"branches": branches, "theta": theta} if branches else None,
             )
         )
         previous = event
@@ -197,14 +200,18 @@ def _continues(group: Sequence[Event], event: Event) -> bool:
 
 
 def _distribution(played: Played, counts: list[float]) -> list[dict[str, Any]]:
-    """The odds of the first copy's outcome, from the state just before Bob's last measurement."""
-    event = next(one for one in reversed(played.recording.events) if one.name == "measure")
-    assert event.before is not None
+    """The odds of the first copy's outcome, from the state before Bob measures any of it."""
     assert played.counting is not None
-    odds = [0.0] * len(counts)
-    for value, probability in event.before.odds(event.tags[0]).items():
-        read_out = bits.extract(np.array([value], np.uint64), played.counting.strategy.readout)
-        odds[int(read_out[0])] += probability
+    events, readout = played.recording.events, int(played.counting.strategy.readout[0])
+    *_, fourier, _ = (event for event in events if event.name == "fourier")
+    (control,) = fourier.tags
+    # He measures the flag before the transform, and the odds differ with what it shows.
+    state = next(
+        event.before
+        for event in events
+        if event.party == "Bob" and event.before and control in event.before.tags
+    )
+    odds = state.fourier_odds(control, readout)
     return [
         {"outcome": outcome, "count": count, "probability": tidy(odds[outcome])}
         for outcome, count in enumerate(counts)

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import groupby
+from itertools import chain, groupby, takewhile
 from typing import Any
 
 from bob_client.display import counted
 from qppda.trace.steps import Trace, TraceStep
+from qsim_core.errors import InputError
 from qsim_core.output.console import plain
 
 WIDTH = 80
 _INDENT = " " * 6
 _MOST_LINES = 8  # of one state, unless all is asked for
+_SHORT_RUN = 200  # steps; such a run shows its state after every loop
 _BAR = 30
 
 
@@ -24,12 +26,12 @@ def lines_of(trace: Trace, *, everything: bool = False) -> Iterator[str]:
     heading = None
     for step, following in zip(steps, [*steps[1:], steps[-1]], strict=True):
         # Alice loads her rows in the middle of a test, which is not worth two headings.
-        is_aside = step.operation == "U_D" and following.is_test and following.loop == step.loop
-        if heading != _heading(step) and not (is_aside and following.kind == "hand-over"):
+        is_aside = step.operation == "U_D" and following.is_test and following.kind == "hand-over"
+        if heading != _heading(step) and not is_aside:
             heading = _heading(step)
             yield ""
             yield f"-- {heading} ".ljust(WIDTH, "-")
-        yield from _wrapped(step.sentence, f"{step.index:>4}  ")
+        yield from _sentence(step)
         registers = tuple(step.state["registers"])
         if registers and (everything or _shows_state(trace, step)):
             if shown.get(registers) != step.state:
@@ -39,14 +41,38 @@ def lines_of(trace: Trace, *, everything: bool = False) -> Iterator[str]:
                 yield f"{_INDENT}  Here that changes nothing."
     if trace.distribution:
         yield ""
-        yield "The odds of each outcome, from the state before Bob measured:"
-        yield f"{_INDENT}  m   rows    odds"
-        for one in trace.distribution:
-            figures = f"{one['outcome']:>3}  {one['count']:5.2f}  {one['probability']:6.1%}"
-            yield f"{_INDENT}{figures}  {'#' * round(_BAR * one['probability'])}".rstrip()
+        yield from _odds(trace)
     if len(steps) < len(trace.steps):
         yield ""
-        yield f"That was {len(steps)} of {len(trace.steps)} steps. For the rest: --all, or --html FILE."
+        yield (
+            f"That was {len(steps)} of {len(trace.steps)} steps. "
+            "For others: --steps 5-9, --all, or --html FILE."
+        )
+
+
+def lines_of_steps(trace: Trace, numbers: Sequence[range]) -> Iterator[str]:
+    """Only those steps, each with its whole state."""
+    if (highest := max(part[-1] for part in numbers)) > len(trace.steps):
+        raise InputError(f"--steps asks for step {highest}, and this run has {len(trace.steps)}")
+    for number in chain(*numbers):
+        step = trace.steps[number - 1]
+        yield from _sentence(step)
+        if step.kind == "result":
+            yield from _odds(trace) if trace.distribution else ()
+        elif step.kind in ("operation", "measurement") and step.state["registers"]:
+            yield from _state(step, everything=True)
+
+
+def _sentence(step: TraceStep) -> list[str]:
+    return _wrapped(step.sentence, f"{step.index:>4}  ")
+
+
+def _odds(trace: Trace) -> Iterator[str]:
+    yield "The odds of each outcome, from the state before Bob measured:"
+    yield f"{_INDENT}  m   rows    odds"
+    for one in trace.distribution:
+        figures = f"{one['outcome']:>3}  {one['count']:5.2f}  {one['probability']:6.1%}"
+        yield f"{_INDENT}{figures}  {'#' * round(_BAR * one['probability'])}".rstrip()
 
 
 def _heading(step: TraceStep) -> str:
@@ -63,7 +89,8 @@ def _opening(trace: Trace) -> Iterator[str]:
         f"seed {setting['seed']})"
     )
     yield ""
-    yield f"Alice's {counted(len(setting['rows']), 'row')}, at the addresses that her secret shuffle gives them:"
+    rows = counted(len(setting["rows"]), "row")
+    yield f"Alice's {rows}, at the addresses that her secret shuffle gives them:"
     for address, row in enumerate(setting["by_address"]):
         mark = "  <- matches" if row["matches"] and setting["attacker"] != "Bob" else ""
         text = "blank (padding)" if row["label"] == "blank" else row["label"]
@@ -106,9 +133,7 @@ def _chosen(trace: Trace) -> list[TraceStep]:
 def _shows_state(trace: Trace, step: TraceStep) -> bool:
     if step.kind in ("hand-over", "verdict", "result"):
         return False
-    if step.kind == "measurement" and (
-        step.party == "Alice" or step.copy is None and not step.is_test
-    ):
+    if step.kind == "measurement" and step.party == "Alice":
         return False
     if step.is_test:
         if step.copy == 2 and step.operation.startswith("U_"):
@@ -118,7 +143,7 @@ def _shows_state(trace: Trace, step: TraceStep) -> bool:
         return step.loop == 0 and step.operation != "prepare"
     if step.loop is None:
         return step.operation in ("prepare", "Fourier")
-    is_short = trace.steps[-1].index < 150
+    is_short = len(trace.steps) < _SHORT_RUN
     return step.loop == 1 + trace.setting["mask"] or (is_short and step.operation == "G")
 
 
@@ -141,14 +166,14 @@ def _state(step: TraceStep, everything: bool) -> Iterator[str]:
 
 def _grid(names: Sequence[str], terms: Sequence[Mapping[str, Any]]) -> list[str] | None:
     """A column for each value of the leading control registers, if that is shorter and fits."""
-    controls = len(next(([*own] for is_it, own in groupby(names, _is_control) if is_it), []))
-    if not _is_control(names[0]):
+    controls = len([*takewhile(lambda name: name.startswith("control"), names)])
+    if not controls:
         return None
     cells = {
         (_ket(t["ket"][:controls]), _ket(t["ket"][controls:])): _number(t["amplitude"])
         for t in terms
     }
-    columns = list(dict.fromkeys(column for column, _ in cells))
+    columns = sorted({column for column, _ in cells})
     by_value = sorted(terms, key=lambda term: term["values"][controls:])
     rows = list(dict.fromkeys(_ket(term["ket"][controls:]) for term in by_value))
     width = max(map(len, [*cells.values(), *columns]))
@@ -159,10 +184,6 @@ def _grid(names: Sequence[str], terms: Sequence[Mapping[str, Any]]) -> list[str]
     ]
     fits = max(len(plain(line)) for line in lines) + len(_INDENT) + 4 <= WIDTH
     return lines if fits and len(lines) < len(terms) else None
-
-
-def _is_control(name: str) -> bool:
-    return name.startswith("control")
 
 
 def _ket(labels: Sequence[str]) -> str:
