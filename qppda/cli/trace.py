@@ -7,11 +7,13 @@ from typing import Any
 
 import click
 
+from alice_server.cli.protocol_choice import ProtocolChoice
 from alice_server.cli.reading_options import reading_options
 from bob_client.cli.options import json_option
 from bob_client.settings import MAX_NOISE
 from qppda.cli.options import seed_option
 from qsim_core.errors import InputError
+from qsim_core.protocol.variants import PROTOCOL_METAVAR
 
 
 def _parse_steps(_: click.Context, __: click.Parameter, text: str | None) -> list[range]:
@@ -37,8 +39,9 @@ def _parse_steps(_: click.Context, __: click.Parameter, text: str | None) -> lis
     "--protocol",
     default="paper",
     show_default=True,
-    metavar="NAME",
-    help="paper, hardened, or your own as FILE.py:Class.",
+    type=ProtocolChoice(),
+    metavar=PROTOCOL_METAVAR,
+    help="The protocol, or a variant of your own.",
 )
 @click.option(
     "--noise",

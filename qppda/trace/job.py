@@ -6,20 +6,18 @@ from collections.abc import Iterator, Sequence
 
 from alice_server.data import Dataset
 from alice_server.protocol.run import AliceRun, checked_test_probability
-from alice_server.protocol.variants import run_class
-from bob_client.attacks import ATTACKS
 from bob_client.attacks.attack import Attack
 from bob_client.attacks.job import why_no_move
 from bob_client.query import Catalogue, Conjunction, Query
 from bob_client.settings import Hiding, whole_number
-from qppda.attacks.alice_attacks import ALICE_ATTACKS, AliceAttack
-from qppda.attacks.loading import load_class
+from qppda.attacks.alice_attacks import AliceAttack
+from qppda.attacks.loading import find_any_attack, find_protocol
+from qppda.attacks.trials import refuse_defences
 from qppda.trace.playing import Played, play
 from qppda.trace.sentences import listed
 from qppda.trace.setting import FOUR_ROWS, FOUR_ROWS_QUERY, Setting
 from qppda.trace.steps import Trace, trace_of
 from qsim_core.errors import InputError
-from qsim_core.user_classes import names_a_file
 
 _SEEDS = 12  # tried, when none is given
 
@@ -42,13 +40,9 @@ def trace_run(
         dataset, usual = Dataset.from_baskets(FOUR_ROWS), FOUR_ROWS_QUERY
     else:
         usual = dataset.items[0]
-    honest, kind = run_class(protocol), None if attack is None else _find_attack(attack)
+    honest, kind = find_protocol(protocol), None if attack is None else find_any_attack(attack)
     if kind is not None and issubclass(kind, Attack):
-        if noise or mask:
-            raise InputError(
-                f"{attack} is an attack of Bob's, and --noise and --mask are his defences; "
-                "leave them out"
-            )
+        refuse_defences(str(attack), noise or None, mask, 0.0)
         if reason := why_no_move(kind, honest.variant):
             raise InputError(f"{attack} has no move in this protocol: {reason}")
     if test_probability is not None:
@@ -78,20 +72,6 @@ def _query(dataset: Dataset, items: Sequence[str], without: Sequence[str]) -> Co
             hint = catalogue.suggestion(name) or f"its items include {listed(dataset.items[:8])}"
             raise InputError(f"the table has no item {name!r}; {hint}")
     return catalogue.resolve(Query(items, without))
-
-
-def _find_attack(name: str) -> type[Attack] | type[AliceAttack]:
-    known: dict[str, type[Attack] | type[AliceAttack]] = {**ATTACKS, **ALICE_ATTACKS}
-    if name in known:
-        return known[name]
-    if not names_a_file(name):
-        raise InputError(
-            f"there is no attack {name!r}; give FILE.py:Class, or one of {', '.join(known)}"
-        )
-    found = load_class(name)
-    if not issubclass(found, Attack | AliceAttack):
-        raise InputError(f"{name} is no attack; subclass Attack or AliceAttack")
-    return found
 
 
 def _first_telling(setting: Setting) -> tuple[Played, str]:
@@ -140,6 +120,7 @@ def _notes(played: Played) -> Iterator[str]:
             f"Bob's noise: the loops of control qubit{s} {listed(confusing)} cancel out, and he "
             f"may use the decoy{s} {decoys}."
         )
-    if isinstance(played.alice, AliceAttack) and hasattr(played.alice, "posteriors"):
-        guess = Conjunction(played.alice.posteriors[0].likeliest())
-        yield f"After this run, Alice's best guess at the query is ({setting.spell(guess)})."
+    if isinstance(played.alice, AliceAttack):
+        items = dict(enumerate(setting.dataset.items))
+        guess = " and ".join(items.get(item, "?") for item in played.alice.guess(0))
+        yield f"After this run, Alice's guess at the query is ({guess or 'no item'})."

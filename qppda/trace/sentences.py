@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from math import isclose
 
 from alice_server.protocol.run import TEST_NAMES
 from qppda.trace.playing import Played
@@ -33,6 +34,10 @@ def _copy(tag: Tag) -> str:
 
 def _where(event: Event) -> str:
     return f"Where {event.control} is 1, " if event.control else ""
+
+
+def _extremes(odds: Mapping[int, float]) -> tuple[float, float]:
+    return min(odds.values()), max(odds.values())
 
 
 class Narrator:
@@ -229,6 +234,8 @@ class Narrator:
         if event.party == "Alice" or not tested:
             return ", and the state collapses to the terms that agree with that."
         if all(len(event.state.odds(tag)) > 1 for tag in tested):
+            if any(not isclose(*_extremes(event.state.odds(tag))) for tag in tested):
+                return ", which tilts the test state towards one of its words."
             return (
                 ", which does not say which word a test copy holds, so both words stay in "
                 "superposition."

@@ -4,6 +4,7 @@ import json
 import math
 from functools import cache
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -17,6 +18,7 @@ from qppda.trace.job import trace_run
 from qppda.trace.terminal import lines_of
 from qsim_core.errors import InputError
 
+EXAMPLES = Path(__file__).parents[3] / "examples"
 BASKETS = [["a", "b"], ["a"], ["b"]]  # One address is padding, and the angle is not exact.
 WORDS = {"{a, b}": 0b111, "{a}": 0b101, "{b}": 0b110, "blank": 0}
 
@@ -174,6 +176,16 @@ def test_classes_from_a_file_are_the_ones_traced(tmp_path):
     assert "Bob applies X to data₁." in [step.sentence for step in trace.steps]
     assert (trace.steps[-2].party, trace.steps[-2].kind) == ("Alice", "verdict")
     assert "came back changed" in trace.steps[-2].sentence
+
+
+def test_a_weak_reading_is_said_to_tilt_the_test():
+    trace = trace_run(attack=f"{EXAMPLES}/weak_reader.py:WeakReader", precision=1)
+    assert "tilts the test state" in bobs_reading_of_the_test(trace).sentence
+
+
+def test_an_attack_of_alices_gives_its_own_guess():
+    trace = trace_run(attack=f"{EXAMPLES}/item_by_item.py:ItemByItem")
+    assert "After this run, Alice's guess at the query is (tea)." in trace.notes
 
 
 def test_names_stay_text_in_the_terminal():
