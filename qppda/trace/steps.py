@@ -191,7 +191,7 @@ def _continues(group: Sequence[Event], event: Event) -> bool:
     last = group[-1]
     if last.party != event.party or last.name not in GATES or last.place != event.place:
         return False
-    if event.name in ("xor", "flag"):
+    if event.name in ("xor", "flag", "rotate"):
         return all(one.name == "allocate" for one in group)
     copies = {
         (t.copy, t.is_test) for one in (*group, event) for t in one.tags if t.copy is not None

@@ -179,8 +179,10 @@ def test_classes_from_a_file_are_the_ones_traced(tmp_path):
 
 
 def test_a_weak_reading_is_said_to_tilt_the_test():
-    trace = trace_run(attack=f"{EXAMPLES}/weak_reader.py:WeakReader", precision=1)
-    assert "tilts the test state" in bobs_reading_of_the_test(trace).sentence
+    trace = trace_run(attack=f"{EXAMPLES}/weak_reader.py:WeakReader", precision=1, seed=0)
+    reading = bobs_reading_of_the_test(trace)
+    assert len({abs(term["amplitude"][0]) for term in reading.state["terms"]}) == 2
+    assert "tilts the test state" in reading.sentence
 
 
 def test_an_attack_of_alices_gives_its_own_guess():
