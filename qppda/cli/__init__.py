@@ -8,6 +8,7 @@ from qppda.cli.channel import channel, channel_health
 from qppda.cli.demo import demo
 from qppda.cli.export import export
 from qppda.cli.reproduce import reproduce
+from qppda.cli.resources import resources
 from qppda.cli.run import run
 from qppda.cli.sample import sample
 from qppda.cli.trace import trace
@@ -28,6 +29,7 @@ for _command in (
     demo,
     export,
     reproduce,
+    resources,
     run,
     sample,
     trace,
