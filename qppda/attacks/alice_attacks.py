@@ -45,6 +45,9 @@ class AliceAttack(AliceRun):
         """The numbers of the items that she takes to be Bob's query in that lane."""
         return self.posteriors[lane].likeliest()
 
+    def abort_if(self, failed: Flags, finding: str, loop: int, lanes: Lanes | None = None) -> None:
+        """Her Bob is honest, so a check fails only through her own doing, and she plays on."""
+
     def qubit_of(self, step: Step, loop: int) -> int | None:
         """The control qubit, if this is a round in which Bob's function can show."""
         return (

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import os
-from contextlib import suppress
 from typing import Any
 
 import click
@@ -11,9 +9,9 @@ import click
 from alice_server.cli.reading_options import reading_options
 from bob_client.cli.options import json_option
 from bob_client.settings import MAX_NOISE
+from qppda.cli.inputs import refuse_overwriting
 from qppda.cli.options import seed_option
 from qppda.export.settings import CIRCUITS, DEFAULT_PRECISION, MAX_PRECISION
-from qsim_core.errors import InputError
 from qsim_core.output import console
 
 
@@ -86,9 +84,7 @@ def export(
         raise click.UsageError("Name at least one item, or give --where FORMULA.")
     if out == "-" and as_json:
         raise click.UsageError("Give either --out - or --json, not both.")
-    with suppress(OSError):
-        if os.path.samefile(out, data):
-            raise InputError(f"--out {out!r} is the data file; choose another path")
+    refuse_overwriting("--out", out, data, chosen["attack"])
     query = Query(items, without, where=joined_formula(where))
     circuit = build_circuit(read_dataset(data, **options), query, **chosen)
     size, text = circuit.size(), as_qasm(circuit)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 from typing import Any
 
@@ -11,6 +12,7 @@ from alice_server.cli.protocol_choice import ProtocolChoice
 from alice_server.cli.reading_options import reading_options
 from bob_client.cli.options import json_option
 from bob_client.settings import MAX_NOISE
+from qppda.cli.inputs import refuse_overwriting
 from qppda.cli.options import seed_option
 from qsim_core.errors import InputError
 from qsim_core.protocol.variants import PROTOCOL_METAVAR
@@ -93,11 +95,18 @@ def trace(
     from bob_client.cli.output import print_json
     from qppda.trace.job import trace_run
     from qppda.trace.page import to_html
+    from qppda.trace.setting import FOUR_ROWS
     from qppda.trace.terminal import lines_of, lines_of_steps
     from qsim_core.output.files import write_outputs
 
     if sum([as_json, everything, bool(steps)]) > 1:
         raise InputError("--json, --all and --steps each say what to print; give one of them")
+    if html is not None:
+        refuse_overwriting("--html", html, data, options["attack"], options["protocol"])
+    if data and any(data in row for row in FOUR_ROWS) and not os.path.exists(data):
+        raise InputError(
+            f"{data} is no file; give DATA before the items, as in `qppda trace baskets.csv {data}`"
+        )
     keys = ("items", "without", "attack", "protocol", "noise", "mask", "precision")
     asked = {key: options.pop(key) for key in (*keys, "test_probability", "seed")}
     traced = trace_run(None if data is None else read_dataset(data, **options), **asked)

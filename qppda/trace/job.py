@@ -111,6 +111,13 @@ def _notes(played: Played) -> Iterator[str]:
             f"So that there is a test to see, Alice is made to test once, in loop "
             f"{setting.tested_loop}. A real Alice tests at random; --test-probability lets her."
         )
+    elif setting.test_probability is None and not any(
+        event.name == "verdict" for event in played.recording.events
+    ):
+        yield (
+            "This Alice places her own tests, and none is judged in this run; "
+            "try another --seed or --test-probability."
+        )
     if played.counting is not None and setting.hiding.noise:
         readout, qubits = int(played.counting.strategy.readout[0]), played.counting.shape.control
         confusing = [str(qubit) for qubit in range(qubits) if not readout >> qubit & 1]

@@ -44,7 +44,7 @@ class Event:
     tags: tuple[Tag, ...]
     holders: dict[str, str]
     state: State
-    before: State | None = None  # of a measurement or a Fourier transform
+    before: State | None = None  # of a measurement, a Fourier transform or a reflection
     control: str | None = None  # the control qubit, in words
     arguments: dict[str, Any] = field(default_factory=dict)
     result: Any = None
@@ -174,7 +174,7 @@ def _recorded(method: Method) -> Method:
         is_apart &= len(used) == len(given)
         if name == "measure" and is_apart:  # The two copies side by side would square the terms.
             return [lab.measure(register)[0] for register in given]
-        before = recording.state_of(used) if name in (*MEASUREMENTS, "fourier") else None
+        before = recording.state_of(used) if name in (*MEASUREMENTS, "fourier", "reflect") else None
         lab.is_busy = True
         try:
             result = method(lab, *given, **named)

@@ -195,9 +195,13 @@ class Narrator:
         )
 
     def _reflect(self, event: Event) -> Told:
+        assert event.before is not None
+        # A cheat may have fixed the control qubit, and then G can be idle for that reason.
+        is_idle = self._setting.attack is None and event.before.is_like(event.state)
+        why = "; here the signs cancel and that mean is 0" if is_idle else ""
         return "G", (
             f"{_where(event)}{event.party} applies the reflection G to {_names(event.tags)}, "
-            "which subtracts twice the mean from each amplitude."
+            f"which subtracts twice the mean from each amplitude{why}."
         )
 
     def _xor(self, event: Event) -> Told:
@@ -255,6 +259,8 @@ class Narrator:
 
     def _verdict(self, event: Event) -> Told:
         name = TEST_NAMES[event.place.step]
+        if event.result and self._setting.attack and not self._setting.bob_cheats:
+            return name, f"{name} fails, but Bob is honest: her own attack disturbed it."
         if event.result:
             ending = (
                 "so she has caught Bob and aborts the run"

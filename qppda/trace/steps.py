@@ -209,7 +209,8 @@ def _distribution(played: Played, counts: list[float]) -> list[dict[str, Any]]:
     state = next(
         event.before
         for event in events
-        if event.party == "Bob" and event.before and control in event.before.tags
+        if event.party == "Bob" and event.name != "reflect"
+        if event.before and control in event.before.tags
     )
     odds = state.fourier_odds(control, readout)
     return [

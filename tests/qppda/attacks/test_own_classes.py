@@ -198,3 +198,17 @@ def test_a_fault_in_a_file_is_reported_with_its_line(tmp_path):
     (path := tmp_path / "mine.py").write_text("\nclass Mine(Attack): pass\n")
     with pytest.raises(InputError, match=r"mine\.py, line 2: NameError"):
         load_class(f"{path}:Mine")
+
+
+class SpoilsHerTests(AliceAttack):
+    def hand_over(self, turn, lanes):
+        back = yield from super().hand_over(turn, lanes)
+        self.lab.measure(back[-1])
+        return back
+
+
+@pytest.mark.parametrize("protocol", ["paper", "hardened"])
+def test_an_alice_who_spoils_her_own_tests_plays_on(protocol):
+    options = {"noise": 0, "test_probability": 0.5, "protocol": protocol, **SMALL}
+    report = run_attack(SpoilsHerTests, DATA, **options)
+    assert (report.runs, report.runs_caught) == (20, 0)

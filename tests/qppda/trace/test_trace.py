@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 
+from alice_server import AliceRun
 from alice_server.data import Dataset
 from bob_client.attacks import ATTACKS
 from qppda.attacks.alice_attacks import ALICE_ATTACKS
@@ -233,3 +234,40 @@ def test_the_command_prints_a_short_text_or_json_and_writes_a_page(tmp_path):
 def test_steps_that_do_not_exist_are_refused(steps):
     with pytest.raises(InputError, match="--steps"):
         run("--precision", "1", "--steps", steps)
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "trace rows.csv --html ./rows.csv",
+        "trace --attack own.py:Own --html own.py",
+        "trace --protocol own.py:Own --html own.py",
+        "export rows.csv --circuit test --attack own.py:Own --out own.py",
+    ],
+)
+def test_an_output_never_replaces_an_input(words, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    files = {"rows.csv": "a,b\na\n", "own.py": "from alice_server import AliceRun as Own\n"}
+    for name, text in files.items():
+        Path(name).write_text(text)
+    with pytest.raises(InputError, match="choose another path"):
+        CliRunner().invoke(qppda, words.split(), catch_exceptions=False)
+    assert {name: Path(name).read_text() for name in files} == files
+
+
+def test_an_item_in_place_of_the_data_gets_a_hint():
+    with pytest.raises(InputError, match="give DATA before the items"):
+        run("milk")
+
+
+def test_a_reflection_that_changes_nothing_says_why():
+    steps = [step for step in usual(seed=2).steps if step.operation == "G" and step.copy == 1]
+    assert [step.loop for step in steps if "mean is 0" in step.sentence] == [1, 3]
+
+
+def test_a_run_without_a_test_says_so():
+    class NoTests(AliceRun):
+        def toss(self, loop):
+            return (self.lab.lanes - self.lab.lanes,) * 2
+
+    assert "none is judged" in small(protocol=NoTests).notes[0]
