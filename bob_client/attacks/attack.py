@@ -69,7 +69,9 @@ class Attack(BobRun[None]):
         """
         where = self._claimed(self.address_for(turn.loop, turn.copy))
         lanes = turn.data.lanes if lanes is None else lanes
-        if np.ndim(words) != 2 or len(words) != lanes.count:
+        # In an exported circuit an outcome is only a placeholder, which must not be looked at.
+        is_known = isinstance(words, np.ndarray | np.generic | list | tuple | int | None)
+        if is_known and (np.ndim(words) != 2 or len(words) != lanes.count):
             raise RegisterError("record needs a row of words for each lane, as `measure` gives")
         self.readings.append(Reading(turn.loop, turn.repeat, lanes, words, where, False, partial))
 
