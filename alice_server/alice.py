@@ -16,7 +16,7 @@ from alice_server.data.grid import plural
 from alice_server.data.options import ReadingOptions
 from alice_server.data.perturb import distort
 from alice_server.data.reader import read_dataset
-from alice_server.network.handshake import Service, announce_protocol, make_welcome
+from alice_server.network.handshake import Service, announce_link, announce_protocol, make_welcome
 from alice_server.network.session import Session
 from alice_server.policy import distortions, state_folder
 from alice_server.policy.admission import Admission
@@ -29,6 +29,7 @@ from alice_server.protocol.variants import protocol_name, run_class
 from qsim_core.data.perturbation import Perturbation
 from qsim_core.errors import InputError
 from qsim_core.output.console import plain
+from qsim_core.protocol.faults import Faults
 from qsim_core.quantum.coins import Coins
 from qsim_core.sealed.link import ChannelLink
 from qsim_core.transport.address import Address
@@ -45,6 +46,8 @@ class Alice:
     folder for what must outlast this process. `perturb` is "KIND:RATE". With a
     `channel`, she serves only through that sealed channel, and reaches it with her `tls` folder.
     `protocol` is a name, or a variant: a subclass of `AliceRun`, or "FILE.py:Class".
+    `link_error` and `link_loss` are the chances that a qubit meets an error, or is lost, each time
+    that it crosses the link.
     """
 
     __shares_world__ = True
@@ -61,9 +64,12 @@ class Alice:
         protocol: str | type[AliceRun] = "paper",
         channel: str | Host | None = None,
         tls: str | os.PathLike[str] | None = None,
+        link_error: float = 0.0,
+        link_loss: float = 0.0,
         **reading: Any,
     ) -> None:
         checked_test_probability(test_probability)
+        faults = Faults(link_error, link_loss)
         run = run_class(protocol)
         if seed is not None and seed < 0:
             raise InputError(f"--seed is {seed}; give a number from 0 up")
@@ -85,6 +91,7 @@ class Alice:
             dataset, test_probability, limits, identify(dataset, secret), perturbation
         )
         announce_protocol(welcome, run)
+        announce_link(welcome, faults)
         open_channel = None
         if channel is not None:
             welcome.channel = (
@@ -105,6 +112,8 @@ class Alice:
             facts.append("synthetic")
         if welcome.perturbation:
             facts.append(f"{welcome.perturbation}:{welcome.perturbation_rate:g}")
+        if self._service.faults:
+            facts.append(f"link {self._service.faults}")
         return f"<Alice: {', '.join(facts)}>"
 
     def open_session(self, client: str = ANONYMOUS) -> Responder:

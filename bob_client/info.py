@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from bob_client.display import Displayed, Listing, Summary, counted, facts
 from qsim_core.data.perturbation import Perturbation
 from qsim_core.data.synthetic import Synthetic
+from qsim_core.protocol.faults import Faults
 from qsim_core.protocol.variants import address_width
 
 _RARE = 1e-3
@@ -40,6 +41,15 @@ class Info(Displayed):
     """How many more he may have before the next one suspends him. None if Alice does not say."""
     variant: str | None = None
     """The name of her class, if Alice says that she plays a variant of `protocol`."""
+    link_error: float = 0.0
+    """The chance that a qubit suffers X, Y or Z on one crossing of the link."""
+    link_loss: float = 0.0
+    """The chance that a qubit is lost on one crossing."""
+
+    @property
+    def faults(self) -> Faults:
+        """Both rates. False if the link is perfect."""
+        return Faults(self.link_error, self.link_loss)
 
     @property
     def runs_left(self) -> int | None:
@@ -62,6 +72,8 @@ class Info(Displayed):
             ("Highest precision", str(self.max_precision)),
             ("Runs left", "no limit" if self.runs_left is None else f"{self.runs_left:,}"),
         ]
+        if self.faults:
+            settings.append(("Link", str(self.faults)))
         names = Listing(["item"], ([item] for item in self.items), len(self.items))
         if self.columns:
             columns = ([name, "; ".join(values)] for name, values in self.columns.items())
@@ -74,7 +86,7 @@ class Info(Displayed):
 
 
 def caveats(info: Info) -> list[str]:
-    """How the table that Bob asks differs from Alice's real one, and her protocol from the usual."""
+    """How the table that Bob asks differs from her real one, and her protocol from the usual."""
     copy = None if info.synthetic is None else info.synthetic.caveat
     own = info.variant and (
         f"Alice plays {info.variant}, her own variant of the {info.protocol} protocol."

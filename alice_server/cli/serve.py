@@ -13,6 +13,7 @@ from alice_server.policy.limits import Limits
 from qsim_core.daemon.options import DaemonOptions, daemon_options
 from qsim_core.errors import InputError
 from qsim_core.output.events import log_event
+from qsim_core.protocol.faults import Faults
 from qsim_core.protocol.variants import PROTOCOL_METAVAR
 from qsim_core.transport.address import DEFAULT_ADDRESS, Address
 from qsim_core.transport.settings import ALICE_SERVICE
@@ -83,6 +84,18 @@ _QUOTED = re.compile(r"""(?<!\w)(['"])(?:\\.|(?!\1).)*\1""")
     metavar="HOST:PORT",
     help="Serve only through this `qppda channel`, so that clients never see a state.",
 )
+@click.option(
+    "--link-error",
+    default=0.0,
+    metavar="E",
+    help="The chance that a qubit suffers X, Y or Z each time that it crosses the link.",
+)
+@click.option(
+    "--link-loss",
+    default=0.0,
+    metavar="L",
+    help="The chance that a qubit is lost each time that it crosses the link.",
+)
 def serve(
     data: str,
     daemon: DaemonOptions,
@@ -96,12 +109,15 @@ def serve(
     perturb: str | None,
     protocol: str,
     channel: str | None,
+    link_error: float,
+    link_loss: float,
     **reading: Any,
 ) -> None:
     """Serve DATA until stopped. `alice inspect DATA` shows how it is read."""
     limits = Limits(
         max_precision=max_precision, max_lanes=max_lanes, budget=budget, max_abandoned=max_abandoned
     )
+    faults = Faults(link_error, link_loss)
     if channel and not (Address.parse(channel).is_loopback or daemon.tls or daemon.insecure):
         raise InputError(
             f"the table would travel to {channel} unencrypted; pass --tls DIR, or --insecure"
@@ -128,6 +144,8 @@ def serve(
         protocol=run,
         channel=channel,
         tls=daemon.tls,
+        link_error=link_error,
+        link_loss=link_loss,
     )
     notices = [
         f"read as {describe_origin(dataset.origin)}",
@@ -138,11 +156,17 @@ def serve(
     ]
     if state_dir is None:
         notices.append("without --state-dir, a restart clears all spent runs and bans")
+    if faults:
+        notices.append(
+            "she tolerates the failed tests and losses that the link explains, "
+            "and a cheat can hide among them"
+        )
     if seed is not None:
         notices.append("--seed makes every secret choice predictable; use it for experiments only")
 
     def announce() -> None:
         allowance = {} if budget is None else {"budget": budget}
+        rates = {"link_error": link_error, "link_loss": link_loss} if faults else {}
         log_event(
             log,
             "serving",
@@ -151,6 +175,7 @@ def serve(
             rows=dataset.rows,
             items=len(dataset.items),
             **allowance,
+            **rates,
         )
         for notice in notices:
             log_event(log, "notice", text=notice)

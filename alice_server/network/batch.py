@@ -20,8 +20,8 @@ class RunningBatch:
         self.may_owe_verdict = False  # whether the turn that the client holds can be a test
         self._recheck = recheck
 
-    def play(self) -> AlicePlay[Turn]:
-        turns = self.run.play()
+    def play(self, turns: AlicePlay[Turn]) -> AlicePlay[Turn]:
+        """`turns` are the run's, as they come off the link."""
         turn = next(turns)
         while True:
             self.may_owe_verdict = turn.step in _TESTED_STEPS

@@ -12,6 +12,7 @@ from alice_server.protocol.run import AliceRun
 from alice_server.protocol.variants import is_users_own
 from qsim_core.data.perturbation import Perturbation
 from qsim_core.proto.v1 import session_pb2 as wire
+from qsim_core.protocol.faults import Faults
 from qsim_core.protocol.variants import VARIANT_FEATURE
 from qsim_core.quantum.table import Table
 from qsim_core.sealed.link import ChannelLink
@@ -27,15 +28,29 @@ class Service:
     run_class: type[AliceRun]
     open_channel: Callable[[], ChannelLink] | None  # None on the statevector channel
 
+    @property
+    def faults(self) -> Faults:
+        return Faults(self.welcome.link_error, self.welcome.link_loss)
+
 
 def announce_protocol(welcome: wire.Welcome, run: type[AliceRun]) -> None:
     """A variant keeps the turns of its base, so any Bob can play it under that name."""
     welcome.protocol = run.variant.name
     if is_users_own(run):
         welcome.features.append(VARIANT_FEATURE + run.__name__)
-        # It may answer differently, so no Bob may mix its samples with those of its base.
-        digest = hashlib.sha256(f"{welcome.data_id} {run.__name__}".encode())
-        welcome.data_id = digest.hexdigest()[: len(welcome.data_id)]
+        _set_apart(welcome, run.__name__)
+
+
+def announce_link(welcome: wire.Welcome, faults: Faults) -> None:
+    if faults:
+        welcome.link_error, welcome.link_loss = faults.error, faults.loss
+        _set_apart(welcome, f"link {welcome.link_error!r} {welcome.link_loss!r}")
+
+
+def _set_apart(welcome: wire.Welcome, setting: str) -> None:
+    """She may answer differently with this setting, so no Bob may mix those samples with others."""
+    digest = hashlib.sha256(f"{welcome.data_id} {setting}".encode())
+    welcome.data_id = digest.hexdigest()[: len(welcome.data_id)]
 
 
 def make_welcome(

@@ -13,11 +13,12 @@ from contextlib import suppress
 from qsim_core.errors import CheatingError, PeerError, ProtocolError, QppdaError, RefusedError
 from qsim_core.proto.v1 import channel_pb2
 from qsim_core.proto.v1 import session_pb2 as wire
+from qsim_core.protocol.faults import Faults
 from qsim_core.protocol.turns import AlicePlay, Turn
 from qsim_core.quantum.table import Table
 from qsim_core.sealed.link import ChannelLink
 from qsim_core.sealed.remote_lab import RemoteLab
-from qsim_core.wire.messages import BatchStoppedError, as_failure, write_turn
+from qsim_core.wire.messages import FEATURE_FAULTS, BatchStoppedError, as_failure, write_turn
 from qsim_core.wire.tables import write_table
 
 # After Bob hangs up on her, how long the channel has to deliver his last move, or to prove dead.
@@ -30,7 +31,8 @@ _End = Callable[[Exception | None], None]
 class SealedBatches:
     """Plays one session's batches, one after another, over its link to the channel."""
 
-    def __init__(self, open_link: Callable[[], ChannelLink], table: Table) -> None:
+    def __init__(self, open_link: Callable[[], ChannelLink], table: Table, faults: Faults) -> None:
+        self._faults = faults
         self._open_link = open_link
         self._table = table
         self._link: ChannelLink | None = None
@@ -50,9 +52,16 @@ class SealedBatches:
         write_table(self._table, request.open.table)
         try:
             self._link = self._open_link()
-            return RemoteLab(self._link, lanes), self._link.ask(request).ticket
+            if not self._faults or FEATURE_FAULTS in self._link.features:
+                return RemoteLab(self._link, lanes), self._link.ask(request).ticket
         except (RefusedError, ProtocolError) as error:
             raise PeerError(str(error)) from None
+        self._link.close()
+        self._link = None
+        raise RefusedError(
+            f"her link is imperfect ({self._faults}), and the sealed channel runs a release that "
+            "cannot carry that; ask its host to upgrade qppda"
+        )
 
     def withdraw(self) -> None:
         """Give up a batch that was opened and will not start."""

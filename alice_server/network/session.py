@@ -13,6 +13,7 @@ from alice_server.network.handshake import Service
 from alice_server.network.sealed import SealedBatches
 from alice_server.policy.admission import Admission, AdmittedBatch
 from alice_server.policy.guarded_ledger import LedgerUnavailableError
+from alice_server.protocol.link import play_over_link
 from qsim_core.errors import (
     BusyError,
     CheatingError,
@@ -23,16 +24,18 @@ from qsim_core.errors import (
 )
 from qsim_core.output.events import log_event
 from qsim_core.proto.v1 import session_pb2 as wire
-from qsim_core.protocol.turns import AlicePlay, Turn
+from qsim_core.protocol.turns import AlicePlay, Turn, with_report
 from qsim_core.quantum.coins import Coins
 from qsim_core.quantum.lab import Lab
 from qsim_core.wire.ends import EncodedEnd, End, SharedEnd, SharedWorld
 from qsim_core.wire.messages import (
+    FEATURE_FAULTS,
     FEATURE_FLAT,
     VERSION,
     BatchStoppedError,
     as_failure,
     parse,
+    read_lost,
     write_turn,
 )
 from qsim_core.wire.tables import SharedTable
@@ -68,7 +71,9 @@ class Session:
         self._account = wire.Account()  # as last read
         self._batch: _StatevectorBatch | None = None
         self._sealed = (
-            SealedBatches(service.open_channel, service.table) if service.open_channel else None
+            SealedBatches(service.open_channel, service.table, service.faults)
+            if service.open_channel
+            else None
         )
         self._lock = threading.Lock()  # A sealed batch ends on a thread of its own.
 
@@ -135,6 +140,11 @@ class Session:
                 f"the client speaks protocol version {hello.version} and she speaks {VERSION}; "
                 "install the same release of qppda on both sides"
             )
+        if (faults := self._service.faults) and FEATURE_FAULTS not in hello.features:
+            raise RefusedError(
+                f"her link is imperfect ({faults}), and this client's release would take spoilt "
+                "runs for sound ones; upgrade qppda"
+            )
         self._read_account()
         self._greeted = True
         self._is_flat = FEATURE_FLAT in hello.features
@@ -193,7 +203,7 @@ class Session:
         run = service.run_class(lab, service.table, start.control_qubits, probability, self._coins)
         assert self._admitted is not None
         self._running = RunningBatch(run, partial(self._admission.recheck, self._admitted))
-        return self._running.play()
+        return self._running.play(play_over_link(run, service.faults, self._coins))
 
     def _end_sealed(self, error: Exception | None) -> None:
         if error is None:
@@ -207,7 +217,8 @@ class Session:
         if move.number != batch.turns:
             raise ProtocolError(f"a move came out of turn ({move.number}, not {batch.turns})")
         try:
-            turn = batch.play.send(batch.end.read(move))
+            lost = read_lost(move.lost, batch.end.lab.lanes)
+            turn = batch.play.send(with_report(batch.end.read(move), lost))
         except StopIteration as stop:
             self._write(batch, stop.value, answer.turn)
             self._end_batch("passed")

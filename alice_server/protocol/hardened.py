@@ -7,7 +7,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from alice_server.protocol.challenge import AnyChallenge
 from alice_server.protocol.run import AliceRun
+from qsim_core.protocol.honest_failures import any_error_chance, leftover_chance
+from qsim_core.protocol.tolerance import Check
 from qsim_core.protocol.turns import COPIES, AlicePlay, Step, Turn, expect_registers
 from qsim_core.protocol.variants import HARDENED
 from qsim_core.quantum.bits import Flags, Words, any_ones
@@ -48,8 +51,7 @@ class HardenedRun(AliceRun):
             qubit = shape.control_qubit(loop) or 0
             self.copies = [(controls[copy][qubit], self.copies[copy][-1]) for copy in COPIES]
             yield from self.tested_round(Step.ORACLE, loop)
-            leftovers = lab.measure(*(self.apply_database(copy)[-1] for copy in COPIES))
-            self.check_cleared(loop, any_ones(leftovers))
+            self.check_cleared(loop, self._changed_data(loop))
             for copy in COPIES:
                 controls[copy][qubit] = self.copies[copy][0]
                 lab.reflect(self._addresses[copy], controls[copy][qubit].qubit(0))
@@ -84,6 +86,21 @@ class HardenedRun(AliceRun):
         first, second = (rows[lanes.ids] for rows in self.test_rows)
         return RowChallenge(self.lab, lanes, self.shape.data, first, first ^ second, self.coins)
 
+    def _changed_data(self, loop: int) -> Flags:
+        """Clear both copies' data. Returns where it came back changed, and not by the link."""
+        data = [self.apply_database(copy)[-1] for copy in COPIES]
+        if not self.faults:
+            return any_ones(self.lab.measure(*data))
+        changed = any_ones([self.reset_data(register) for register in data])
+        counted = self._lossless(loop, self.lab.lanes)
+        chance = leftover_chance(self.faults, self.shape)
+        if not self._hands_over_as_is():
+            chance = any_error_chance(self.faults, self.shape, Step.ORACLE)
+        return self._unexplained(Check.CLEARED, np.full(counted.sum(), chance), changed & counted)
+
+    def _differing_qubits(self, challenge: AnyChallenge) -> Words | None:
+        return challenge.differing if type(challenge) is RowChallenge else None
+
 
 class RowChallenge:
     """Two copies of |0>|w0> + |1>|w1>, where a word is a random control bit and a row.
@@ -101,6 +118,11 @@ class RowChallenge:
         equal_rows = ~difference.any(axis=1, keepdims=True)  # Then the control bits must differ.
         self._differences = coins.words(1, lanes.count) | equal_rows, difference
         self._kept: list[Register] = []
+
+    @property
+    def differing(self) -> Words:
+        """For each lane, the qubits in which its two words differ."""
+        return np.hstack(self._differences)
 
     def prepare(self) -> Registers:
         kept, *outgoing = self._lab.allocate(1, 1, self._width, lanes=self.lanes)

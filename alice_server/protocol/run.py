@@ -6,14 +6,19 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import ClassVar, NamedTuple
 
+import numpy as np
+
 from alice_server.protocol.challenge import AnyChallenge, Challenge
-from qsim_core.errors import CheatingError, InputError
+from qsim_core.errors import CheatingError, InputError, ProtocolError
 from qsim_core.protocol.challenge_state import ChallengeState
+from qsim_core.protocol.faults import Faults
+from qsim_core.protocol.honest_failures import Chances, any_error_chance, failure_chances
+from qsim_core.protocol.tolerance import Check, Observation, Record
 from qsim_core.protocol.turns import COPIES, AlicePlay, Step, Turn, expect_registers
 from qsim_core.protocol.variants import PAPER, Variant
-from qsim_core.quantum.bits import Flags
+from qsim_core.quantum.bits import Flags, Words
 from qsim_core.quantum.coins import Coins
-from qsim_core.quantum.lab import Lab, Registers
+from qsim_core.quantum.lab import Lab, Register, Registers
 from qsim_core.quantum.lanes import Lanes
 from qsim_core.quantum.table import Table
 
@@ -38,6 +43,11 @@ class AliceRun:
 
     variant: ClassVar[Variant] = PAPER
 
+    # `play_over_link` sets these on an imperfect link.
+    faults = Faults()
+    record: Record
+    _grounds = ""  # the figures behind an accusation
+
     def __init__(
         self, lab: Lab, table: Table, control_qubits: int, test_probability: float, coins: Coins
     ) -> None:
@@ -49,6 +59,9 @@ class AliceRun:
         self.offsets = coins.words(table.address_qubits, lab.lanes.total)[:, 0]  # each lane's y
         self.copies: list[Registers] = [(), ()]
         self.tests: Counter[Step] = Counter()
+        self.failed_tests: Counter[Step] = Counter()  # on an imperfect link; void ones are left out
+        self.void_tests: Counter[Step] = Counter()
+        self._lost: dict[int, Lanes] = {}  # by loop: where a qubit of its tested round was lost
         self._tosses: tuple[float, Iterator[tuple[Lanes, Lanes]]] | None = None  # with their odds
         self._next_round: int | None = None  # between two rounds, the one to come
         self._ready: dict[int, _Tests | None] = {}  # by round, from `work_ahead`
@@ -60,14 +73,15 @@ class AliceRun:
             self.copies[copy] = yield from self.hand_over(Turn(Step.PREPARE, 0, copy), everywhere)
         for loop in range(loops):
             yield from self.tested_round(Step.ORACLE, loop)
-            self._next_round = loop + 1
             for copy in COPIES:
-                turn = Turn(Step.DIFFUSE, loop, copy, self.apply_database(copy))
+                turn = Turn(Step.DIFFUSE, loop, copy, self.clear_data(copy))
+                if copy or not self.faults:  # Resetting the second copy draws coins.
+                    self._next_round = loop + 1
                 self.copies[copy] = yield from self.hand_over(turn, everywhere)
         yield from self.tested_round(Step.FLAG, loops)
-        nothing = yield Turn(Step.RESULT, loops, 0, self.apply_database(0))
+        nothing = yield Turn(Step.RESULT, loops, 0, self.clear_data(0))
         expect_registers(nothing, (), everywhere)
-        return Turn(Step.RESULT, loops, 1, self.apply_database(1))
+        return Turn(Step.RESULT, loops, 1, self.clear_data(1))
 
     def work_ahead(self) -> None:
         """Use the time while Bob has the turn. A run is the same if this is never called.
@@ -91,6 +105,23 @@ class AliceRun:
         registers = self.copies[copy]
         self.lab.lookup(self.table, registers[1], registers[2], self.offsets)
         return registers
+
+    def clear_data(self, copy: int) -> Registers:
+        """U_D(y) after a round. On an imperfect link she also resets the data register.
+
+        Otherwise one error would stay in it for the rest of the run.
+        """
+        registers = self.apply_database(copy)
+        if self.faults:
+            self.reset_data(registers[2])
+        return registers
+
+    def reset_data(self, data: Register) -> Words:
+        """Measure it and set it to zero. Returns what it held."""
+        (leftover,) = self.lab.measure(data)
+        if leftover.any():
+            self.lab.x(data, leftover)
+        return leftover
 
     def tested_round(self, step: Step, loop: int) -> AlicePlay[None]:
         """One real round in every lane, with a test before or after it in some.
@@ -159,10 +190,51 @@ class AliceRun:
         self, step: Step, loop: int, challenge: AnyChallenge, copies: list[Registers]
     ) -> None:
         self.tests[step] += challenge.lanes.count
-        self.verdict(step, loop, challenge, challenge.judge(step, *copies))
+        failed = challenge.judge(step, *copies)
+        if self.faults:
+            counted = self._lossless(loop, challenge.lanes)
+            self.void_tests[step] += int((~counted).sum())
+            self.failed_tests[step] += int((failed & counted).sum())
+            chances = self.honest_failures(step, loop, challenge)
+            failed = self._unexplained(Check.TESTS, chances[counted], failed & counted)
+        self.verdict(step, loop, challenge, failed)
+
+    def honest_failures(self, step: Step, loop: int, challenge: AnyChallenge) -> Chances:
+        """For each of a test's lanes, at most how likely the link is to fail an honest Bob.
+
+        Of a variant's own test or hand-over, all that is known is that it takes an error.
+        """
+        differing = self._differing_qubits(challenge) if self._hands_over_as_is() else None
+        if differing is None:
+            return np.full(challenge.lanes.count, any_error_chance(self.faults, self.shape, step))
+        return failure_chances(
+            self.faults, self.shape, step, loop, np.bitwise_count(differing).sum(axis=1)
+        )
+
+    def note_losses(self, turn: Turn, reported: Lanes | None, own: Lanes | None) -> None:
+        """Hear of the lanes that lost a qubit of this turn, as Bob says, or of his answer.
+
+        A loss voids the checks of its round and lane, so it is there that reports are judged.
+        """
+        if turn.step not in TEST_NAMES:
+            return
+        lanes = turn.data.lanes
+        reported = reported or Lanes.of(0, lanes.total)
+        if not reported <= lanes:
+            raise ProtocolError("the client reported a loss in a lane that the turn did not span")
+        for lost in (reported, own):
+            if lost:
+                self._lost[turn.loop] = lost | self._lost.get(turn.loop, lost)
+        chance = self.faults.loss_chance(sum(register.width for register in turn.registers))
+        claims = self._unexplained(Check.LOSSES, np.full(lanes.count, chance), reported.mask)
+        if claims.any():
+            self.abort_if(claims, "too many qubits were reported lost", turn.loop, self.lab.lanes)
 
     def verdict(self, step: Step, loop: int, challenge: AnyChallenge, failed: Flags) -> None:
-        """Act on a test's outcome. `failed` has a flag for each of the challenge's lanes."""
+        """Act on a test's outcome. `failed` has a flag for each of the challenge's lanes.
+
+        On an imperfect link, flags are set only once the link no longer explains the failures.
+        """
         self.abort_if(failed, f"{TEST_NAMES[step]} failed", loop)
 
     def check_cleared(self, loop: int, failed: Flags) -> None:
@@ -176,8 +248,33 @@ class AliceRun:
         """
         if failed.any():
             raise CheatingError(
-                f"cheating detected: {finding} in loop {loop}, so the run is aborted"
+                f"cheating detected: {finding} in loop {loop}{self._grounds}, so the run is aborted"
             )
+
+    def _lossless(self, loop: int, lanes: Lanes) -> Flags:
+        lost = self._lost.get(loop)
+        return np.ones(lanes.count, np.bool_) if lost is None else ~lost.mask[lanes.ids]
+
+    def _unexplained(self, check: Check, chances: Chances, failed: Flags) -> Flags:
+        """`failed`, if with these checks the client has failed more than the link explains."""
+        self._grounds = ""
+        if not chances.any():
+            return failed
+        evidence = self.record.add(check, Observation.of(chances, int(failed.sum())))
+        if not evidence.is_conclusive:
+            return np.zeros_like(failed)
+        self._grounds = (
+            f" (in all {evidence.failures:,} of {evidence.checks:,} times; the link explains "
+            f"about {evidence.expected:,.1f}, and no such burst)"
+        )
+        return failed
+
+    def _hands_over_as_is(self) -> bool:
+        return type(self).hand_over is AliceRun.hand_over
+
+    def _differing_qubits(self, challenge: AnyChallenge) -> Words | None:
+        """Where the two words of each test differ, if it is the protocol's own test."""
+        return challenge.state.difference if type(challenge) is Challenge else None
 
 
 def _tosses(coins: Coins, lanes: int, probability: float) -> Iterator[tuple[Lanes, Lanes]]:

@@ -46,6 +46,8 @@ def info(list_items: bool, server: Server, as_json: bool) -> None:
     }
     if published.variant is not None:
         facts["protocol"] += f", in her own variant {plain(published.variant)}"
+    if published.faults:
+        facts["link"] = f"{published.faults}, for each qubit on each crossing"
     if published.hang_ups_left is not None:
         further = "one more than that" if published.hang_ups_left else "the next one"
         facts["hang-ups left"] = f"{published.hang_ups_left:,}; {further} would suspend this client"

@@ -11,7 +11,7 @@ from bob_client.settings import Hiding
 from qsim_core.errors import ProtocolError
 from qsim_core.proto.v1 import channel_pb2
 from qsim_core.proto.v1 import session_pb2 as wire
-from qsim_core.protocol.turns import Turn
+from qsim_core.protocol.turns import Turn, reported_loss
 from qsim_core.quantum.lab import Lab, Registers
 from qsim_core.sealed.link import ChannelLink
 from qsim_core.sealed.remote_lab import RemoteLab
@@ -51,12 +51,14 @@ class StatevectorChannelEnd:
         self.lab = self._end.lab
 
     def first_turn(self) -> Turn:
-        return read_turn(self._latest, self._end.read(self._latest))
+        return read_turn(self._latest, self._end.read(self._latest), self.lab.lanes)
 
     def answer(self, registers: Registers) -> Turn:
         message = wire.BobMessage()
         move = message.move
         move.number = self._latest.number
+        if lost := reported_loss(registers):
+            move.lost = lost.packed
         self._end.write(registers, move)
         self._latest = self._exchange(message, "turn").turn
         return self.first_turn()
@@ -82,7 +84,7 @@ class SealedEnd:
             raise as_error(note.failure, "Alice")
         if not note.HasField("turn"):
             raise ProtocolError("Alice answered out of turn; check that she runs the same release")
-        return read_turn(note.turn, registers)
+        return read_turn(note.turn, registers, self.lab.lanes)
 
     def answer(self, registers: Registers) -> Turn:
         if time.monotonic() - self._pinged > _PING_SECONDS:

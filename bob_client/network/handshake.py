@@ -25,6 +25,8 @@ def read_welcome(welcome: wire.Welcome) -> Info:
         0 < welcome.rows <= 1 << MAX_ADDRESS_QUBITS
         and len(welcome.items) < MAX_WIDTH
         and 0 <= welcome.test_probability <= 0.5
+        and 0 <= welcome.link_error < 1
+        and 0 <= welcome.link_loss < 1
         and welcome.max_precision
         and welcome.max_lanes
     ):
@@ -46,6 +48,8 @@ def read_welcome(welcome: wire.Welcome) -> Info:
         perturbation=_read_perturbation(welcome),
         synthetic=_read_synthetic(welcome),
         columns=_read_columns(welcome),
+        link_error=welcome.link_error,
+        link_loss=welcome.link_loss,
     )
 
 

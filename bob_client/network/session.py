@@ -33,6 +33,7 @@ from qsim_core.transport.link import Link, MemoryLink
 from qsim_core.transport.watchdog import watch
 from qsim_core.wire.ends import EncodedEnd, End, SharedEnd, SharedWorld
 from qsim_core.wire.messages import (
+    FEATURE_FAULTS,
     FEATURE_FLAT,
     FEATURE_STOP,
     VERSION,
@@ -263,7 +264,8 @@ class Session:
     def _connect(self) -> Info:
         self._link, self._table = self._open_link(), SharedTable()
         try:
-            hello = wire.BobMessage(hello=wire.Hello(version=VERSION, features=[FEATURE_FLAT]))
+            features = [FEATURE_FLAT, FEATURE_FAULTS]
+            hello = wire.BobMessage(hello=wire.Hello(version=VERSION, features=features))
             welcome = self._exchange(hello, "welcome").welcome
             info = read_welcome(welcome)
             self._features = frozenset(welcome.features)
@@ -279,6 +281,11 @@ class Session:
 
     def _reconnect(self) -> None:
         info = self._connect()
+        if info.faults != self.info.faults:
+            self._say_goodbye()
+            raise ProtocolError(
+                f"Alice is back on another link ({info.faults}); start the job again"
+            )
         if (info.data_id, info.protocol) != (self.info.data_id, self.info.protocol):
             self._say_goodbye()
             raise ProtocolError(

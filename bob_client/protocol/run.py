@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Generic, TypeVar
 
 from qsim_core.errors import ProtocolError
-from qsim_core.protocol.turns import COPIES, BobPlay, Step, Turn, expect_registers
+from qsim_core.protocol.turns import COPIES, BobPlay, Step, Turn, expect_registers, with_report
 from qsim_core.protocol.variants import Shape
 from qsim_core.quantum.lab import Lab, Qubit, Registers
 from qsim_core.quantum.lanes import Lanes
@@ -30,6 +30,7 @@ class BobRun(ABC, Generic[Result]):
         self.loops_begun = 0
         self.repeats: list[tuple[int, Lanes]] = []  # each "Repeat": its loop and its lanes
         self.on_repeat: Callable[[int, Lanes], None] | None = None  # may refuse it, by raising
+        self.lost = Lanes.of(0, lab.lanes.total)  # the lanes that have lost a qubit, either way
 
     def play(self) -> BobPlay[Result]:
         loops = self.shape.loops
@@ -38,11 +39,12 @@ class BobRun(ABC, Generic[Result]):
             return (yield from self._play_without_address(turn))
         for copy in COPIES:
             self._expect(turn, Step.PREPARE, 0, copy, ())
-            turn = yield self.prepare(copy)
+            turn = yield self._answer(turn, self.prepare(copy))
         for loop in range(loops):
             turn = yield from self._tested_round(turn, Step.ORACLE, loop, self.oracle)
             for copy in COPIES:
-                turn = yield self.diffuse(self._expect(turn, Step.DIFFUSE, loop, copy, self.shape))
+                self._expect(turn, Step.DIFFUSE, loop, copy, self.shape)
+                turn = yield self._answer(turn, self.diffuse(turn))
         turn = yield from self._tested_round(turn, Step.FLAG, loops, self.flag)
         first = self._expect(turn, Step.RESULT, loops, 0, (*self.shape, 1))
         second = self._expect((yield ()), Step.RESULT, loops, 1, (*self.shape, 1))
@@ -90,6 +92,10 @@ class BobRun(ABC, Generic[Result]):
     def finish(self, first: Registers, second: Registers) -> Result:
         """Measure the two copies."""
 
+    def report_loss(self, turn: Turn) -> Lanes | None:
+        """The lanes in which he tells Alice that this turn lost a qubit. Asked after his step."""
+        return turn.lost
+
     def control_of(self, turn: Turn) -> Qubit | None:
         qubit = self.shape.control_qubit(turn.loop)
         if qubit is None:
@@ -109,7 +115,7 @@ class BobRun(ABC, Generic[Result]):
         self.loops_begun += 1
         handed = self.shape.handed
         for copy in COPIES:
-            turn = yield act(self._expect(turn, step, loop, copy, handed))
+            turn = yield self._answer(turn, act(self._expect(turn, step, loop, copy, handed)))
         if turn.repeat and turn.registers:
             lanes = turn.registers[0].lanes
             self.repeats.append((loop, lanes))
@@ -118,14 +124,25 @@ class BobRun(ABC, Generic[Result]):
             for copy in COPIES:
                 _expect_position(turn, step, loop, copy, repeat=True)
                 expect_registers(turn.registers, handed, lanes)
-                turn = yield act(turn)
+                self._note_losses(turn)
+                turn = yield self._answer(turn, act(turn))
         return turn
+
+    def _answer(self, turn: Turn, registers: Registers) -> Registers:
+        return with_report(registers, self.report_loss(turn))
+
+    def _note_losses(self, turn: Turn) -> None:
+        if turn.lost is not None:
+            self.lost |= turn.lost
+        if turn.lost_back is not None:
+            self.lost |= turn.lost_back
 
     def _expect(
         self, turn: Turn, step: Step, loop: int, copy: int, widths: tuple[int, ...]
     ) -> Turn:
         _expect_position(turn, step, loop, copy, repeat=False)
         expect_registers(turn.registers, widths, self.lab.lanes)
+        self._note_losses(turn)
         return turn
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TypeVar
 
-from qsim_core.protocol.turns import AlicePlay, BobPlay, Turn
+from qsim_core.protocol.turns import AlicePlay, BobPlay, Turn, reported_loss, with_report
 from qsim_core.quantum.coins import Coins
 from qsim_core.sim.simulator import Simulator
 from qsim_core.sim.world import World
@@ -27,11 +27,12 @@ class Simulation:
         while True:
             registers = self.alice_lab.pass_to(self.bob_lab, turn.registers)
             try:
-                answer = bob.send(Turn(turn.step, turn.loop, turn.copy, registers, turn.repeat))
+                answer = bob.send(Turn(*turn[:3], registers, *turn[4:]))
             except StopIteration as stop:
                 result: Result = stop.value
                 return result
+            returned = self.bob_lab.pass_to(self.alice_lab, answer)
             try:
-                turn = alice.send(self.bob_lab.pass_to(self.alice_lab, answer))
+                turn = alice.send(with_report(returned, reported_loss(answer)))
             except StopIteration as last:
                 turn = last.value

@@ -25,6 +25,7 @@ from qsim_core.sim.world import Contents, World
 from qsim_core.transport import watchdog
 from qsim_core.transport.settings import TransportLimits
 from qsim_core.wire.arrays import write_lanes
+from qsim_core.wire.messages import read_lost
 
 ALICE, BOB = 0, 1
 # The size would tell a test from a real round, and so would the chance to try again.
@@ -37,7 +38,7 @@ _MAX_OUTCOME_BYTES = 1 << 27  # in one reply
 _MAX_HANDED = 32
 _CHECK_SIZES_EVERY = {ALICE: 16, BOB: 1}  # operations
 
-_HandOver = tuple[list[Contents], AliceMessage]
+_HandOver = tuple[list[Contents], AliceMessage, bytes]  # the last is Bob's report of losses
 
 
 class ChannelBatch:
@@ -121,18 +122,19 @@ class ChannelBatch:
         if len(passing.registers) > _MAX_HANDED:
             raise RefusedError(f"a hand-over may hold at most {_MAX_HANDED} registers")
         note = AliceMessage()
+        read_lost(passing.lost, self._world.lanes)  # A malformed one is its sender's fault.
         contents = self._parties[role].release(passing.registers)
         if role == ALICE:
             note.CopyFrom(passing.note)
             self.is_alice_done = passing.last
         self._holder = None
         del self._deadlines[role]
-        self._inboxes[1 - role].put((contents, note))
+        self._inboxes[1 - role].put((contents, note, passing.lost))
 
     def _wait(self, role: int, arrival: wire.Arrival) -> None:
         if self._holder == role or (role == ALICE and self.is_alice_done):
             raise ProtocolError("a wait came out of turn")
-        contents, note = self._collect(role)
+        contents, note, arrival.lost = self._collect(role)
         self._holder = role
         self._deadlines[role] = _now() + self._turn_seconds
         registers = self._parties[role].adopt(contents)

@@ -18,6 +18,7 @@ from qsim_core.transport.link import ANONYMOUS, Responder
 from qsim_core.transport.settings import TransportLimits
 from qsim_core.wire.messages import (
     FEATURE_CONTROLLED_ROTATION,
+    FEATURE_FAULTS,
     FEATURE_FORMULAS,
     FEATURE_MASKS,
     VERSION,
@@ -150,7 +151,9 @@ class _Session:
         elif request.hello.version != VERSION:
             raise ProtocolError(f"it speaks version {VERSION}; install the same release of qppda")
         else:
-            reply.features.extend([FEATURE_FORMULAS, FEATURE_MASKS, FEATURE_CONTROLLED_ROTATION])
+            reply.features.extend(
+                [FEATURE_FORMULAS, FEATURE_MASKS, FEATURE_CONTROLLED_ROTATION, FEATURE_FAULTS]
+            )
 
     def _open(self, request: wire.Open) -> bytes:
         owners = self._channel.owners

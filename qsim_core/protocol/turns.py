@@ -29,6 +29,8 @@ class Turn(NamedTuple):
     """Alice hands Bob one copy and says what to do with it; he answers with registers.
 
     `repeat` is the paper's "Repeat" message, addressed to the lanes that the registers span.
+    On an imperfect link, `lost` names the lanes in which this hand-over lost a qubit, and
+    `lost_back` those in which Bob's last answer did.
     """
 
     step: Step
@@ -36,11 +38,30 @@ class Turn(NamedTuple):
     copy: int
     registers: Registers = ()
     repeat: bool = False
+    lost: Lanes | None = None
+    lost_back: Lanes | None = None
 
     @property
     def data(self) -> Register:
         """In a tested round, the data register."""
         return self.registers[-1]
+
+
+class _Reported(tuple[Register, ...]):
+    lost: Lanes
+
+
+def with_report(registers: Registers, lost: Lanes | None) -> Registers:
+    """Bob's answer, with the lanes in which he says that the turn lost a qubit."""
+    if not lost:
+        return registers
+    answer = _Reported(registers)
+    answer.lost = lost
+    return answer
+
+
+def reported_loss(answer: Registers) -> Lanes | None:
+    return answer.lost if isinstance(answer, _Reported) else None
 
 
 # Parties are generators, so their logic does no I/O. Alice's returns her last turn, which

@@ -14,6 +14,7 @@ from qsim_core.errors import RefusedError, RegisterError
 from qsim_core.proto.v1 import channel_pb2 as wire
 from qsim_core.proto.v1.channel_pb2 import Operation
 from qsim_core.proto.v1.session_pb2 import AliceMessage
+from qsim_core.protocol.turns import reported_loss, with_report
 from qsim_core.quantum import bits
 from qsim_core.quantum.bits import Amplitudes, Flags, Words
 from qsim_core.quantum.lab import PairState, Qubit, Register, Registers, Value
@@ -31,7 +32,7 @@ from qsim_core.sim.arguments import (
 )
 from qsim_core.sim.holdings import NOT_HELD, common_lanes, joined_lanes
 from qsim_core.wire.arrays import check, read_array, read_lanes, write_lanes
-from qsim_core.wire.messages import FEATURE_CONTROLLED_ROTATION
+from qsim_core.wire.messages import FEATURE_CONTROLLED_ROTATION, read_lost
 
 MAX_OPERATIONS = 2048  # in one message
 
@@ -56,6 +57,8 @@ class RemoteLab:
         passing = self._request.work.passing
         passing.registers.extend(self._give_up(registers))
         passing.last = last
+        if lost := reported_loss(registers):
+            passing.lost = lost.packed
         if note is not None:
             passing.note.CopyFrom(note)
         if last:
@@ -69,7 +72,8 @@ class RemoteLab:
         """The other party's next hand-over."""
         self._request.work.wait = True
         arrival = self._flush().arrival
-        return self._new(arrival.widths, read_lanes(arrival.lanes, self.lanes)), arrival.note
+        registers = self._new(arrival.widths, read_lanes(arrival.lanes, self.lanes))
+        return with_report(registers, read_lost(arrival.lost, self.lanes)), arrival.note
 
     def allocate(self, *widths: int, lanes: Lanes | None = None) -> Registers:
         lanes = self.lanes if lanes is None else lanes

@@ -19,6 +19,8 @@ from qsim_core.proto.v1 import session_pb2
 from qsim_core.proto.v1.session_pb2 import Failure
 from qsim_core.protocol.turns import Step, Turn
 from qsim_core.quantum.lab import Registers
+from qsim_core.quantum.lanes import Lanes
+from qsim_core.wire.arrays import read_lanes
 from qsim_core.wire.fields import check_field_count
 
 VERSION = 1
@@ -27,6 +29,7 @@ FEATURE_FLAT = "flat"
 FEATURE_FORMULAS = "formulas"
 FEATURE_CONTROLLED_ROTATION = "controlled-rotation"  # of a sealed channel
 FEATURE_MASKS = "masks"
+FEATURE_FAULTS = "link-faults"
 
 
 class BatchStoppedError(QppdaError):
@@ -75,10 +78,20 @@ def write_turn(turn: Turn, message: session_pb2.Turn) -> None:
     """All but the registers."""
     message.step = session_pb2.Step.ValueType(turn.step)
     message.loop, message.copy, message.repeat = turn.loop, turn.copy, turn.repeat
+    if turn.lost is not None:
+        message.lost = turn.lost.packed
+    if turn.lost_back is not None:
+        message.lost_back = turn.lost_back.packed
 
 
-def read_turn(message: session_pb2.Turn, registers: Registers) -> Turn:
+def read_turn(message: session_pb2.Turn, registers: Registers, batch: Lanes) -> Turn:
     step = _STEPS.get(message.step)
     if step is None:
         raise ProtocolError("Alice asked for a step that this release does not know")
-    return Turn(step, message.loop, message.copy, registers, message.repeat)
+    lost, lost_back = read_lost(message.lost, batch), read_lost(message.lost_back, batch)
+    return Turn(step, message.loop, message.copy, registers, message.repeat, lost, lost_back)
+
+
+def read_lost(packed: bytes, batch: Lanes) -> Lanes | None:
+    """Unlike other sets of lanes, an empty field means none."""
+    return read_lanes(packed, batch) if packed else None

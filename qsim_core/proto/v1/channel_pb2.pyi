@@ -84,7 +84,7 @@ class ChannelReply(_message.Message):
     @_builtins.property
     def features(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """In answer to a Hello, what it offers beyond the first release: "formulas", "masks",
-        "controlled-rotation".
+        "controlled-rotation", "link-faults".
         """
 
     def __init__(
@@ -354,8 +354,11 @@ class Passing(_message.Message):
     REGISTERS_FIELD_NUMBER: _builtins.int
     NOTE_FIELD_NUMBER: _builtins.int
     LAST_FIELD_NUMBER: _builtins.int
+    LOST_FIELD_NUMBER: _builtins.int
     last: _builtins.bool
     """From Alice: she has no more to say, and Bob may go on without her."""
+    lost: _builtins.bytes
+    """From Bob: his report of losses, as in `Move.lost`."""
     @_builtins.property
     def registers(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]: ...
     @_builtins.property
@@ -368,10 +371,11 @@ class Passing(_message.Message):
         registers: _abc.Iterable[_builtins.int] | None = ...,
         note: _session_pb2.AliceMessage | None = ...,
         last: _builtins.bool = ...,
+        lost: _builtins.bytes = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["note", b"note"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["last", b"last", "note", b"note", "registers", b"registers"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["last", b"last", "lost", b"lost", "note", b"note", "registers", b"registers"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -384,7 +388,9 @@ class Arrival(_message.Message):
     WIDTHS_FIELD_NUMBER: _builtins.int
     LANES_FIELD_NUMBER: _builtins.int
     NOTE_FIELD_NUMBER: _builtins.int
+    LOST_FIELD_NUMBER: _builtins.int
     lanes: _builtins.bytes
+    lost: _builtins.bytes
     @_builtins.property
     def widths(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]: ...
     @_builtins.property
@@ -395,10 +401,11 @@ class Arrival(_message.Message):
         widths: _abc.Iterable[_builtins.int] | None = ...,
         lanes: _builtins.bytes = ...,
         note: _session_pb2.AliceMessage | None = ...,
+        lost: _builtins.bytes = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["note", b"note"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["lanes", b"lanes", "note", b"note", "widths", b"widths"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["lanes", b"lanes", "lost", b"lost", "note", b"note", "widths", b"widths"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -161,7 +161,9 @@ class Hello(_message.Message):
     """Of this conversation and of the state encoding. Now 1."""
     @_builtins.property
     def features(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
-        """What he understands beyond the first release, by the names of `Welcome.features`."""
+        """What he understands beyond the first release, by the names of `Welcome.features`.
+        "link-faults": he knows imperfect links. On one, she refuses a client who does not name it.
+        """
 
     def __init__(
         self,
@@ -198,6 +200,8 @@ class Welcome(_message.Message):
     CHANNEL_FIELD_NUMBER: _builtins.int
     FEATURES_FIELD_NUMBER: _builtins.int
     SYNTHETIC_FIELD_NUMBER: _builtins.int
+    LINK_ERROR_FIELD_NUMBER: _builtins.int
+    LINK_LOSS_FIELD_NUMBER: _builtins.int
     version: _builtins.int
     rows: _builtins.int
     """Real rows, without padding."""
@@ -220,6 +224,9 @@ class Welcome(_message.Message):
     """
     channel: _builtins.str
     """The sealed channel that she uses, as she reaches it. Empty for the statevector channel."""
+    link_error: _builtins.float
+    """For each qubit on each crossing: the chance of an X, Y or Z error, and the chance of a loss."""
+    link_loss: _builtins.float
     @_builtins.property
     def items(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Item i is data qubit i. One more qubit after them marks real rows."""
@@ -261,10 +268,12 @@ class Welcome(_message.Message):
         channel: _builtins.str = ...,
         features: _abc.Iterable[_builtins.str] | None = ...,
         synthetic: Global___Synthetic | None = ...,
+        link_error: _builtins.float = ...,
+        link_loss: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_budget", b"_budget", "account", b"account", "budget", b"budget", "synthetic", b"synthetic"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_budget", b"_budget", "account", b"account", "budget", b"budget", "channel", b"channel", "client", b"client", "columns", b"columns", "data_id", b"data_id", "features", b"features", "items", b"items", "max_lanes", b"max_lanes", "max_precision", b"max_precision", "perturbation", b"perturbation", "perturbation_rate", b"perturbation_rate", "protocol", b"protocol", "rows", b"rows", "synthetic", b"synthetic", "test_probability", b"test_probability", "version", b"version"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_budget", b"_budget", "account", b"account", "budget", b"budget", "channel", b"channel", "client", b"client", "columns", b"columns", "data_id", b"data_id", "features", b"features", "items", b"items", "link_error", b"link_error", "link_loss", b"link_loss", "max_lanes", b"max_lanes", "max_precision", b"max_precision", "perturbation", b"perturbation", "perturbation_rate", b"perturbation_rate", "protocol", b"protocol", "rows", b"rows", "synthetic", b"synthetic", "test_probability", b"test_probability", "version", b"version"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__budget: _TypeAlias = _typing.Literal["budget"]  # noqa: Y015
     _WhichOneofArgType__budget: _TypeAlias = _typing.Literal["_budget", b"_budget"]  # noqa: Y015
@@ -386,6 +395,8 @@ class Turn(_message.Message):
     REPEAT_FIELD_NUMBER: _builtins.int
     HAND_OVER_FIELD_NUMBER: _builtins.int
     FLAT_FIELD_NUMBER: _builtins.int
+    LOST_FIELD_NUMBER: _builtins.int
+    LOST_BACK_FIELD_NUMBER: _builtins.int
     number: _builtins.int
     """Counts the batch's turns from 1."""
     step: Global___Step.ValueType
@@ -395,6 +406,11 @@ class Turn(_message.Message):
     """The paper's "Repeat", for the lanes that the registers span."""
     flat: _builtins.bytes
     """In place of `hand_over`, if both parties have the feature "flat"."""
+    lost: _builtins.bytes
+    """The lanes in which this hand-over lost a qubit, and those in which Bob's last one did.
+    Sets of lanes as in state.proto, except that empty means none.
+    """
+    lost_back: _builtins.bytes
     @_builtins.property
     def hand_over(self) -> _state_pb2.HandOver: ...
     def __init__(
@@ -407,10 +423,12 @@ class Turn(_message.Message):
         repeat: _builtins.bool = ...,
         hand_over: _state_pb2.HandOver | None = ...,
         flat: _builtins.bytes = ...,
+        lost: _builtins.bytes = ...,
+        lost_back: _builtins.bytes = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["hand_over", b"hand_over"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["copy", b"copy", "flat", b"flat", "hand_over", b"hand_over", "loop", b"loop", "number", b"number", "repeat", b"repeat", "step", b"step"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["copy", b"copy", "flat", b"flat", "hand_over", b"hand_over", "loop", b"loop", "lost", b"lost", "lost_back", b"lost_back", "number", b"number", "repeat", b"repeat", "step", b"step"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -423,9 +441,12 @@ class Move(_message.Message):
     NUMBER_FIELD_NUMBER: _builtins.int
     HAND_OVER_FIELD_NUMBER: _builtins.int
     FLAT_FIELD_NUMBER: _builtins.int
+    LOST_FIELD_NUMBER: _builtins.int
     number: _builtins.int
     """The number of the turn that this answers."""
     flat: _builtins.bytes
+    lost: _builtins.bytes
+    """The lanes in which he reports that the turn lost a qubit, written as `Turn.lost`."""
     @_builtins.property
     def hand_over(self) -> _state_pb2.HandOver: ...
     def __init__(
@@ -434,10 +455,11 @@ class Move(_message.Message):
         number: _builtins.int = ...,
         hand_over: _state_pb2.HandOver | None = ...,
         flat: _builtins.bytes = ...,
+        lost: _builtins.bytes = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["hand_over", b"hand_over"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["flat", b"flat", "hand_over", b"hand_over", "number", b"number"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["flat", b"flat", "hand_over", b"hand_over", "lost", b"lost", "number", b"number"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
