@@ -59,6 +59,12 @@ class Measurement(NamedTuple):
     bit: Wire
 
 
+class Reset(NamedTuple):
+    """A qubit that is measured and set to zero. Nobody keeps the outcome."""
+
+    qubit: Wire
+
+
 class HandOver(NamedTuple):
     """The qubits that cross to the other party, and the turn in which they do."""
 
@@ -74,8 +80,9 @@ class Circuit:
 
     registers: dict[str, int] = field(default_factory=dict)
     bits: dict[str, int] = field(default_factory=dict)
-    operations: list[Block | Measurement | HandOver] = field(default_factory=list)
+    operations: list[Block | Measurement | Reset | HandOver] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)  # for the head of the file
+    link_error: float = 0.0  # for each qubit of each hand-over
 
     @property
     def qubits(self) -> int:
@@ -94,7 +101,7 @@ class Circuit:
         return dict(counts)
 
     def depth(self) -> int:
-        """Layers of gates and measurements. The qubits of a hand-over wait for each other."""
+        """Layers of gates, measurements and resets. A hand-over's qubits wait for each other."""
         levels: defaultdict[Wire, int] = defaultdict(int)
         for qubits, duration in self._timed():
             level = max(map(levels.__getitem__, qubits)) + duration

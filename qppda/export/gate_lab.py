@@ -18,6 +18,7 @@ from qppda.export.circuit import (
     HandOver,
     Measurement,
     Part,
+    Reset,
     Wire,
 )
 from qsim_core.errors import InputError, RefusedError, RegisterError
@@ -158,9 +159,16 @@ class GateLab:
         state.undo_by_gates(self, address, data)
 
     def measure(self, *registers: Register) -> list[Words]:
-        """Honest parties measure last, and get zeros for their classical sums."""
+        """Honest parties measure last, and get zeros for their classical sums.
+
+        Alice also measures after a look-up, but only to set the data to zero: that is a reset.
+        """
         for register in registers:
-            if register not in self._unwritten:
+            if register in self._unwritten:
+                continue
+            if self.part is Part.LOOKUP:
+                self.circuit.operations += map(Reset, self._wires(register))
+            else:
                 self._measure(register)
         if self.part is Part.ATTACK:
             return [cast(Words, _Unknown()) for _ in registers]

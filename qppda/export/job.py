@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from alice_server.data import Dataset
@@ -25,6 +25,7 @@ from qppda.export.gates import lookup_gates
 from qppda.export.qasm import as_qasm
 from qppda.export.settings import CIRCUITS, DEFAULT_PRECISION, MAX_PRECISION
 from qsim_core.errors import InputError, RefusedError
+from qsim_core.protocol.faults import Faults
 from qsim_core.protocol.turns import COPIES, Step, Turn, expect_registers
 from qsim_core.protocol.variants import address_width
 from qsim_core.quantum.coins import Coins
@@ -51,14 +52,18 @@ def export_circuit(
     seed: int | None = None,
     circuit: str = "count",
     attack: str | type[Attack] | None = None,
+    link_error: float = 0.0,
 ) -> str:
     """One copy of an honest counting run as OpenQASM 3, or one TestBob1 if `circuit` is "test".
 
     In a test, `attack` takes the honest Bob's place. The text shows the table and the query.
+    With a `link_error`, an `id` gate marks each crossing qubit, for a simulator's noise model.
     """
     query = Query(items, without, where=where)
     options: dict[str, Any] = {"noise": noise, "seed": seed, "circuit": circuit, "attack": attack}
-    return as_qasm(build_circuit(dataset, query, precision=precision, **options))
+    return as_qasm(
+        build_circuit(dataset, query, precision=precision, link_error=link_error, **options)
+    )
 
 
 def build_circuit(
@@ -70,17 +75,20 @@ def build_circuit(
     seed: int | None = None,
     circuit: str = "count",
     attack: str | type[Attack] | None = None,
+    link_error: float = 0.0,
 ) -> Circuit:
     """The circuit behind the text of `export_circuit`."""
     precision = whole_number("precision", precision, 1, MAX_PRECISION)
     noise = whole_number("noise", noise, 0, MAX_NOISE)
     coins = Coins(None if seed is None else whole_number("seed", seed, 0))
     _check_choices(circuit, attack, noise)
+    faults = Faults(error=link_error)
     function = _resolve(dataset, query)
     if circuit == "count":
         _check_size(dataset, precision, noise)
     lab = GateLab()
     alice = AliceRun(lab, build_table(dataset, coins.spawn()), precision + noise, 0, coins.spawn())
+    alice.faults, lab.circuit.link_error = faults, faults.error
     asked = f"Bob's query, with noise {noise}: {question(query.items, query.without, query.where)}"
     if attack is not None:
         notes = _attacked_test(lab, alice, attack, coins)
@@ -92,6 +100,7 @@ def build_circuit(
         notes = [*write(lab, alice, bob), asked]
     lab.circuit.notes = [
         *notes,
+        *_link_notes(link_error, circuit),
         "Qubit 0 of a register is its lowest. A qubit named work is zero at every hand-over.",
         *(f"Data qubit {place}: {item}" for place, item in enumerate(dataset.items)),
         f"Data qubit {len(dataset.items)} is 1 in a real row, and 0 in padding.",
@@ -166,6 +175,16 @@ def _attacked_test(
             "or run this one with `qppda attack`"
         ) from None
     return [*notes, f"Bob plays the attack {name} in place of a query. {kind.summary}"]
+
+
+def _link_notes(link_error: float, circuit: str) -> Iterator[str]:
+    if link_error:
+        yield (
+            "Each id gate marks a qubit on the link. Have your simulator apply X, Y or Z there, "
+            f"each with a third of the chance {link_error:g}. The file itself holds no error."
+        )
+        if circuit == "count":
+            yield "Unlike in the paper, Alice resets the data wherever U_D should have cleared it."
 
 
 def _check_choices(circuit: str, attack: object, noise: int) -> None:

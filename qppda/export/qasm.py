@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from qppda.export.circuit import Block, Circuit, HandOver, Measurement
+from qppda.export.circuit import Block, Circuit, HandOver, Measurement, Reset
 from qsim_core.output.console import plain
 from qsim_core.protocol.turns import Step
 
@@ -40,11 +40,15 @@ def _lines(circuit: Circuit) -> Iterator[str]:
                     yield f"{name}{argument} {', '.join(map(str, qubits))};"
             case Measurement(qubit, bit):
                 yield f"{bit} = measure {qubit};"
+            case Reset(qubit):
+                yield f"reset {qubit};"
             case HandOver(to_bob, step, loop, qubits):
                 part, way = None, "Alice to Bob" if to_bob else "Bob to Alice"
                 yield ""
                 yield _comment(f"Hand-over, {way}: {_STEPS[step].format(loop)}")
                 yield f"barrier {', '.join(dict.fromkeys(q.register for q in qubits))};"
+                if circuit.link_error:
+                    yield from (f"id {qubit};" for qubit in qubits)
 
 
 def _comment(text: str) -> str:

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 from qiskit import qasm3
-from qiskit_aer import AerSimulator
 
 from alice_server import Dataset
 from bob_client import Attack, Query
@@ -18,32 +17,17 @@ from qppda.export import gate_lab, job
 from qppda.export.circuit import Part
 from qppda.export.job import build_circuit, export_circuit
 from qsim_core.errors import InputError, RefusedError
+from tests.qppda.export.aer import AER, load, odds
 
 FOUR = Dataset.from_baskets([["tea", "milk"], ["tea"], ["milk", "jam"], ["tea", "jam"]])
 THREE = Dataset.from_baskets([["tea"], ["tea"], []])
-AER = AerSimulator(max_parallel_threads=1, seed_simulator=1)
 SHOTS = 200
 
 
-def load(text):
-    """The importer is slow and a run repeats itself, so it reads each distinct statement once."""
-    head, body = text.split("\n\n// preparation\n")
-    lines = [line for line in body.splitlines() if line and not line.startswith("//")]
-    distinct = list(dict.fromkeys(lines))
-    circuit = qasm3.loads("\n".join([head, *distinct]))
-    steps = dict(zip(distinct, circuit.data, strict=True))
-    circuit.data = [steps[line] for line in lines]
-    return circuit
-
-
 def distribution(text):
-    """The exact odds of m, from the qubits that the file measures into it."""
     circuit = load(text)
     assert [register.name for register in circuit.cregs] == ["m"]
-    read = {step.clbits[0]: step.qubits[0] for step in circuit.data if step.name == "measure"}
-    circuit.save_probabilities([read[bit] for bit in circuit.cregs[0]])
-    circuit.data = [step for step in circuit.data if step.name != "measure"]
-    return AER.run(circuit, shots=1).result().data()["probabilities"]
+    return odds(circuit, "m")
 
 
 def failures(text):
@@ -79,11 +63,11 @@ def test_an_honest_bob_always_passes(seed):
 
 
 @pytest.mark.parametrize(
-    ("attack", "odds"), [("measure-data", 0.5), ("copy-data", 0.5), ("parity", 0)]
+    ("attack", "chance"), [("measure-data", 0.5), ("copy-data", 0.5), ("parity", 0)]
 )
-def test_attacks_are_caught_as_often_as_in_the_simulator(attack, odds):
+def test_attacks_are_caught_as_often_as_in_the_simulator(attack, chance):
     text = export_circuit(THREE, precision=1, circuit="test", attack=attack, seed=1)
-    assert abs(failures(text) - SHOTS * odds) <= 5 * (SHOTS * odds * (1 - odds)) ** 0.5
+    assert abs(failures(text) - SHOTS * chance) <= 5 * (SHOTS * chance * (1 - chance)) ** 0.5
 
 
 def test_an_attack_is_written_or_refused_for_its_decisions():
