@@ -15,6 +15,7 @@ from qsim_core.errors import InputError
 
 Result = TypeVar("Result")
 
+_PREFIX = "qppda_user_"
 _SOURCES: dict[str, tuple[str, bytes]] = {}  # by module: its file, and what was in it
 
 
@@ -36,6 +37,16 @@ def load_class(text: str) -> type:
     return found
 
 
+def place_of(error: BaseException) -> str | None:
+    """The last line of a user's file that the error passed through."""
+    places = [
+        f"{frame.f_code.co_filename}, line {line}"
+        for frame, line in traceback.walk_tb(error.__traceback__)
+        if frame.f_globals.get("__name__", "").startswith(_PREFIX)
+    ]
+    return places[-1] if places else None
+
+
 def _run_file(path: Path) -> ModuleType:
     try:
         source = path.read_bytes()
@@ -46,7 +57,7 @@ def _run_file(path: Path) -> ModuleType:
 
 def _run_source(where: str, source: bytes) -> ModuleType:
     # A name of its own, so that a file called random.py displaces no module.
-    name = "qppda_user_" + hashlib.sha256(where.encode() + source).hexdigest()[:16]
+    name = _PREFIX + hashlib.sha256(where.encode() + source).hexdigest()[:16]
     if name in sys.modules:
         return sys.modules[name]
     module = sys.modules[name] = ModuleType(name)
@@ -55,8 +66,7 @@ def _run_source(where: str, source: bytes) -> ModuleType:
         exec(compile(source, where, "exec", dont_inherit=True), vars(module))
     except (Exception, SystemExit) as error:
         del sys.modules[name]
-        lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == where]
-        place = f"{where}, line {lines[-1]}" if lines else where
+        place = place_of(error) or where
         raise InputError(f"cannot load {place}: {type(error).__name__}: {error}") from error
     _SOURCES[name] = where, source
     return module

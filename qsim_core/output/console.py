@@ -113,8 +113,9 @@ def run(command: click.Command) -> NoReturn:
             raise
         if isinstance(error, OSError):
             discard(sys.stdout)
-        fault = f"internal fault ({type(error).__name__}: {error})"
-        _fail(name, f"{fault}; set QPPDA_DEBUG=1 for the traceback", QppdaError.exit_code)
+        _fail(
+            name, f"{_fault_line(error)}; set QPPDA_DEBUG=1 for the traceback", QppdaError.exit_code
+        )
     finally:
         try:
             if sys.stderr is not None:
@@ -122,6 +123,14 @@ def run(command: click.Command) -> NoReturn:
         except OSError:
             discard(sys.stderr)
     sys.exit(0)
+
+
+def _fault_line(error: Exception) -> str:
+    from qsim_core.user_classes import place_of
+
+    place = place_of(error)
+    blame = f"fault in {place}" if place else "internal fault"
+    return f"{blame} ({type(error).__name__}: {error})"
 
 
 def _invoke(command: click.Command, name: str) -> None:

@@ -116,7 +116,7 @@ def test_a_formula_resumes_and_costs_one_count(shop_alice, tmp_path):
 
 
 def test_an_old_channel_refuses_only_what_is_no_conjunction(monkeypatch):
-    monkeypatch.setattr("bob_client.network.session.FEATURE_FORMULAS", "one that it lacks")
+    monkeypatch.setattr("qppda.channel.host.FEATURE_FORMULAS", "one that it lacks")
     channel = Channel()
     alice = Alice(Dataset.from_baskets([["a"], ["b"]]), channel=channel)
     with connect(alice, channel=channel) as bob:

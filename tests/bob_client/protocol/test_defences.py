@@ -131,7 +131,13 @@ def test_a_dishonest_daemon_ends_the_job_with_code_5(
     run, arguments, cause, serve_with, run_command
 ):
     batches = []
-    serve_with(lambda *given: batches.append(run(*given)) or batches[-1])
+
+    class Counted(run):
+        def __init__(self, *given, **named):
+            super().__init__(*given, **named)
+            batches.append(self)
+
+    serve_with(Counted)
     with GrpcServer(Alice(DATA, seed=1), Address("127.0.0.1", 0)) as server:
         done = run_command("bob", *arguments, "--server", server.address, "--seed", 1)
     assert done.returncode == 5

@@ -7,6 +7,7 @@ import pytest
 
 from qsim_core.errors import CheatingError, InputError, PeerError, RefusedError
 from qsim_core.output import console
+from qsim_core.user_classes import load_class
 
 
 @pytest.fixture
@@ -52,6 +53,16 @@ def test_success_help_interrupt_and_fault(outcome):
     code, text = outcome("work", error=KeyError("x"))
     assert (code, text.count("\n")) == (1, 1)
     assert "internal fault (KeyError" in text
+
+
+def test_a_fault_in_a_users_class_names_their_line(outcome, tmp_path):
+    (tmp_path / "own.py").write_text("class Own:\n    def __init__(self):\n        {}['x']\n")
+    with pytest.raises(KeyError) as raised:
+        load_class(f"{tmp_path}/own.py:Own")()
+    code, text = outcome("work", error=raised.value)
+    assert code == 1
+    assert "own.py, line 3 (KeyError" in text
+    assert "internal" not in text
 
 
 def test_a_closed_pipe_is_silent():
