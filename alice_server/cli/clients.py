@@ -12,9 +12,11 @@ from pathlib import Path
 
 import click
 
-from alice_server.policy.ledger import Account, Ledger, advice_for
+from alice_server.policy.ledger import Account, Ledger, Tally, advice_for
 from qsim_core.errors import InputError
 from qsim_core.output.console import note, plain
+
+_FAILURES = {"tests": "failed tests", "cleared": "changed data", "losses": "reported losses"}
 
 state_dir_option = click.option(
     "--state-dir", metavar="DIR", help="The folder that `alice serve` keeps her ledger in."
@@ -28,8 +30,10 @@ def clients(state_dir: str | None, as_json: bool) -> None:
     """List each client's spent and abandoned runs, and his standing."""
     with _ledger(state_dir) as ledger:
         accounts = ledger.accounts()
+        tallies = {account.name: ledger.tallies(account.name) for account in accounts}
     if as_json:
-        print(json.dumps({"clients": [asdict(account) for account in accounts]}))
+        entries = [asdict(account) | _link_entry(tallies[account.name]) for account in accounts]
+        print(json.dumps({"clients": entries}))
         return
     width = max([len("client"), *(len(plain(account.name)) for account in accounts)])
     print(f"{'client':<{width}}  spent runs  abandoned runs  standing")
@@ -38,6 +42,11 @@ def clients(state_dir: str | None, as_json: bool) -> None:
             f"{plain(account.name):<{width}}  {account.spent_runs:>10,}  "
             f"{account.abandoned_runs:>14,}  {_standing(account)}"
         )
+        for kind, tally in tallies[account.name].items():
+            print(
+                f"  {_FAILURES[kind]}: {tally.failures:,} of {tally.checks:,}; "
+                f"the link explains about {tally.expected:,.1f}"
+            )
 
 
 @click.command()
@@ -92,6 +101,14 @@ def _ledger(state_dir: str | None) -> Iterator[Ledger]:
     except sqlite3.Error as error:
         advice = advice_for(error, Path(state_dir))
         raise InputError(f"cannot use the ledger in {state_dir} ({error}); {advice}") from None
+
+
+def _link_entry(tallies: dict[str, Tally]) -> dict[str, object]:
+    link = {
+        kind: {"checks": tally.checks, "failures": tally.failures, "expected": tally.expected}
+        for kind, tally in tallies.items()
+    }
+    return {"link": link} if link else {}
 
 
 def _standing(account: Account) -> str:

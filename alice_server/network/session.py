@@ -203,7 +203,9 @@ class Session:
         run = service.run_class(lab, service.table, start.control_qubits, probability, self._coins)
         assert self._admitted is not None
         self._running = RunningBatch(run, partial(self._admission.recheck, self._admitted))
-        return self._running.play(play_over_link(run, service.faults, self._coins))
+        faults = service.faults
+        record = self._admission.ledger.open_record(self._client) if faults else None
+        return self._running.play(play_over_link(run, faults, self._coins, record))
 
     def _end_sealed(self, error: Exception | None) -> None:
         if error is None:
@@ -239,7 +241,11 @@ class Session:
             self._admitted = self._running = self._batch = None
             if admitted is not None:
                 tests = running.run.tests.total() if running else 0
-                self._admission.end(admitted, verdict, tests, reason)
+                counts = {}
+                if running and running.run.faults:
+                    counts["failed_tests"] = running.run.failed_tests.total()
+                    counts["void_tests"] = running.run.void_tests.total()
+                self._admission.end(admitted, verdict, tests, reason, **counts)
 
     def _end_with(self, error: Exception) -> Exception:
         self.finished = True

@@ -114,8 +114,11 @@ class Admission:
             with suppress(LedgerUnavailableError):
                 self.require_standing(batch.client)
 
-    def end(self, batch: AdmittedBatch, verdict: str, tests: int, reason: str = "") -> None:
-        """`verdict` is passed, stopped, cheating, abandoned, or interrupted (by Alice's doing)."""
+    def end(self, batch: AdmittedBatch, verdict: str, tests: int, reason: str = "", **counts: int) -> None:
+        """`verdict` is passed, stopped, cheating, abandoned, or interrupted (by Alice's doing).
+
+        `counts` are further fields for the log.
+        """
         client = batch.client
         if verdict == "abandoned" and (
             self._draining or watchdog.clock.explains_loss(batch.started)
@@ -136,6 +139,7 @@ class Admission:
                 runs=batch.runs,
                 verdict=verdict,
                 tests=tests,
+                **counts,
                 seconds=round(watchdog.clock.now() - batch.started, 3),
             )
             self._release(client, batch.runs)

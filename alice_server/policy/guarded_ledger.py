@@ -9,11 +9,13 @@ import time
 from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import astuple, dataclass
 from typing import NamedTuple
 
-from alice_server.policy.ledger import Account, Ledger
+from alice_server.policy.ledger import Account, Ledger, Tally
 from qsim_core.errors import PeerError
 from qsim_core.output.events import log_event
+from qsim_core.protocol.tolerance import Check, Evidence, Observation
 
 log = logging.getLogger("alice")
 
@@ -32,7 +34,7 @@ class _HangUp(NamedTuple):
 
 
 class GuardedLedger:
-    """Nothing is charged while a ban or a hang-up is held, so neither can be outrun."""
+    """Nothing is charged while a ban, hang-up or observation is held, so none can be outrun."""
 
     def __init__(self, ledger: Ledger, max_abandoned: int) -> None:
         self.state_dir = ledger.state_dir
@@ -40,6 +42,9 @@ class GuardedLedger:
         self._max_abandoned = max_abandoned
         self._bans: dict[str, str] = {}
         self._hang_ups: deque[_HangUp] = deque()
+        self._observations: deque[tuple[str, Check, Observation]] = deque()
+        self._evidence: dict[tuple[str, Check], Evidence] = {}  # as last known
+        self._holding = threading.Lock()
         self._writing = threading.Lock()
         self._fault: str | None = None
         self._tried = time.monotonic()
@@ -70,8 +75,28 @@ class GuardedLedger:
         with suppress(LedgerUnavailableError):
             self.write_held()
 
+    def open_record(self, client: str) -> ClientRecord:
+        """Reads his past now, so that he can be judged even if the ledger fails later."""
+        with suppress(LedgerUnavailableError), self._using():
+            tallies = self._ledger.tallies(client)
+            if not self._observations:
+                for check in Check:
+                    self._evidence[client, check] = Evidence(*tallies.get(check, Tally()))
+        return ClientRecord(self, client)
+
+    def observe(self, client: str, check: Check, seen: Observation) -> Evidence:
+        key = client, check
+        if not self._observations:  # Else each round would wait for a locked ledger.
+            with suppress(LedgerUnavailableError), self._using():
+                evidence = self._evidence[key] = self._write_observation(client, check, seen)
+                return evidence
+        with self._holding:
+            self._observations.append((client, check, seen))
+            evidence = self._evidence[key] = self._evidence.get(key, Evidence()).after(seen)
+        return evidence
+
     def write_held(self) -> None:
-        if not self._bans and not self._hang_ups:
+        if not self._bans and not self._hang_ups and not self._observations:
             return
         with self._writing, self._using():
             for client, reason in self._bans.copy().items():
@@ -82,6 +107,9 @@ class GuardedLedger:
                 if self._ledger.abandon(client, runs, self._max_abandoned, started=started, at=at):
                     log_event(log, "suspended", logging.WARNING, client=client)
                 self._hang_ups.popleft()
+            while self._observations:
+                self._write_observation(*self._observations[0])
+                self._observations.popleft()
 
     def fault(self) -> str | None:
         """Why the ledger cannot be used, if so. As a rule this costs one `stat`."""
@@ -101,7 +129,15 @@ class GuardedLedger:
             log_event(log, "ban_not_saved", logging.ERROR, client=client, reason=reason)
         for hang_up in self._hang_ups.copy():
             log_event(log, "hang_up_not_saved", logging.ERROR, client=hang_up.client)
+        for client in {client for client, _, _ in self._observations.copy()}:
+            log_event(log, "checks_not_saved", logging.ERROR, client=client)
         self._ledger.close()
+
+    def _write_observation(self, client: str, check: Check, seen: Observation) -> Evidence:
+        def add(tally: Tally) -> Tally:
+            return Tally(*astuple(Evidence(*tally).after(seen)))
+
+        return Evidence(*self._ledger.change_tally(client, check, add))
 
     @contextmanager
     def _using(self) -> Iterator[None]:
@@ -116,3 +152,14 @@ class GuardedLedger:
                 "she is unavailable, as she cannot use her ledger; try again later, or ask her "
                 "to read her log"
             ) from None
+
+
+@dataclass(frozen=True)
+class ClientRecord:
+    """The `Record` of one client, which all his connections and her replicas share."""
+
+    ledger: GuardedLedger
+    client: str
+
+    def add(self, check: Check, seen: Observation, /) -> Evidence:
+        return self.ledger.observe(self.client, check, seen)

@@ -1,19 +1,21 @@
-"""Each client's spent runs, abandoned runs and bans, in SQLite.
+"""Each client's spent runs, abandoned runs, failed checks and bans, in SQLite.
 
-Every change is one transaction, on disk before it returns, so several processes may share the
+Every change is one transaction, written before it returns, so several processes may share the
 file and a kill at any moment loses nothing that was acknowledged.
 """
 
 from __future__ import annotations
 
+import json
 import os
 import sqlite3
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from alice_server.policy.state_files import reset_command
 from qsim_core.errors import InputError
@@ -37,6 +39,17 @@ _MIGRATIONS = (
         )""",
         "CREATE TABLE hang_ups (name TEXT NOT NULL, at REAL NOT NULL)",
     ),
+    (
+        """CREATE TABLE tallies (
+            name TEXT NOT NULL,
+            kind TEXT NOT NULL,
+            checks INTEGER NOT NULL,
+            failures INTEGER NOT NULL,
+            expected REAL NOT NULL,
+            log_winnings TEXT NOT NULL,
+            PRIMARY KEY (name, kind)
+        )""",
+    ),
 )
 _ACCOUNTS = "SELECT name, spent_runs, abandoned_runs, ban, suspended_until FROM clients"
 
@@ -54,6 +67,15 @@ class Account:
     @property
     def suspension_left(self) -> float:
         return max(0.0, (self.suspended_until or 0) - time.time())
+
+
+class Tally(NamedTuple):
+    """A client's checks of one kind on imperfect links: the fields of an `Evidence`."""
+
+    checks: int = 0
+    failures: int = 0
+    expected: float = 0.0
+    log_winnings: tuple[float, ...] = ()
 
 
 class Ledger:
@@ -103,6 +125,20 @@ class Ledger:
         with self._lock:
             return self._hang_ups_since(name, time.time() - HANG_UP_SECONDS)
 
+    def tallies(self, name: str) -> dict[str, Tally]:
+        with self._lock:
+            return self._tallies(name)
+
+    def change_tally(self, name: str, kind: str, change: Callable[[Tally], Tally]) -> Tally:
+        """This comes at every round, so it does not wait for the disk. It survives a kill."""
+        with self._transaction(synchronous="NORMAL") as database:
+            tally = change(self._tallies(name).get(kind, Tally()))
+            database.execute(
+                "INSERT OR REPLACE INTO tallies VALUES (?, ?, ?, ?, ?, ?)",
+                [name, kind, *tally[:-1], json.dumps(tally.log_winnings)],
+            )
+        return tally
+
     def charge(self, name: str, runs: int, budget: int | None) -> bool:
         """Spend `runs`, or nothing if that would pass the budget."""
         with self._changing(name) as database:
@@ -149,8 +185,13 @@ class Ledger:
             database.execute("UPDATE clients SET ban = ? WHERE name = ?", [reason, name])
 
     def unban(self, name: str) -> None:
-        """Lift a ban or a suspension. Spent runs stay spent."""
+        """Lift a ban or a suspension, and forget what led to it. Spent runs stay spent."""
         with self._changing(name) as database:
+            database.execute(
+                "DELETE FROM tallies WHERE name IN "
+                "(SELECT name FROM clients WHERE name = ? AND ban IS NOT NULL)",
+                [name],
+            )
             database.execute("DELETE FROM hang_ups WHERE name = ?", [name])
             database.execute(
                 "UPDATE clients SET ban = NULL, suspended_until = NULL WHERE name = ?", [name]
@@ -189,6 +230,13 @@ class Ledger:
             raise sqlite3.DatabaseError("the file was emptied")
         return file
 
+    def _tallies(self, name: str) -> dict[str, Tally]:
+        query = "SELECT kind, checks, failures, expected, log_winnings FROM tallies WHERE name = ?"
+        return {
+            kind: Tally(checks, failures, expected, tuple(json.loads(winnings)))
+            for kind, checks, failures, expected, winnings in self._database.execute(query, [name])
+        }
+
     def _hang_ups_since(self, name: str, since: float) -> int:
         query = "SELECT count(*) FROM hang_ups WHERE name = ? AND at >= ?"
         return int(self._database.execute(query, [name, since]).fetchone()[0])
@@ -198,7 +246,6 @@ class Ledger:
         deadline = time.monotonic() + _LOCK_SECONDS
         while True:
             try:
-                self._database.execute("PRAGMA synchronous = FULL")
                 self._migrate()
                 self._database.execute("PRAGMA journal_mode = WAL")
                 return
@@ -215,9 +262,10 @@ class Ledger:
             yield database
 
     @contextmanager
-    def _transaction(self) -> Iterator[sqlite3.Connection]:
+    def _transaction(self, synchronous: str = "FULL") -> Iterator[sqlite3.Connection]:
         self._require_same_file()
         with self._lock, self._database as database:
+            database.execute(f"PRAGMA synchronous = {synchronous}")
             database.execute("BEGIN IMMEDIATE")
             yield database
 

@@ -10,7 +10,9 @@ from functools import cache
 
 import pytest
 
+from alice_server import Alice
 from bob_client import connect
+from qsim_core.errors import RefusedError
 from tests.conftest import ROOT
 from tests.release import peer
 from tools.public_surface import PACKAGES, daemon
@@ -108,3 +110,19 @@ def test_both_searches_answer_rightly(release, addresses, bob, alice):
     address, _ = addresses(alice, "paper", None)
     found = release("searches", address) if bob == "old" else peer.searches(address)
     assert found == [True, False, True, False]
+
+
+def test_an_old_bob_is_told_of_an_imperfect_link(release):
+    with peer.servers:
+        address = peer.serve(Alice(peer.BASKETS, link_loss=0.001), "qppda.v1.Alice")
+        with pytest.raises(AssertionError, match=r"RefusedError.*loss 0\.001.*upgrade"):
+            release("jobs", address, None)
+
+
+def test_an_old_channel_is_refused_on_an_imperfect_link_at_no_charge(release):
+    channel = release("start_channel")
+    alice = Alice(peer.BASKETS, link_error=1e-6, channel=channel)
+    with connect(alice, channel=channel) as bob, pytest.raises(RefusedError, match="its host"):
+        bob.count("tea", precision=2)
+    with connect(alice, channel=channel) as bob:
+        assert (bob.info().spent_runs, bob.info().hang_ups_left) == (0, 4)
