@@ -114,7 +114,9 @@ class Admission:
             with suppress(LedgerUnavailableError):
                 self.require_standing(batch.client)
 
-    def end(self, batch: AdmittedBatch, verdict: str, tests: int, reason: str = "", **counts: int) -> None:
+    def end(
+        self, batch: AdmittedBatch, verdict: str, tests: int, reason: str = "", **counts: int
+    ) -> None:
         """`verdict` is passed, stopped, cheating, abandoned, or interrupted (by Alice's doing).
 
         `counts` are further fields for the log.

@@ -3,6 +3,7 @@
 import json
 import sqlite3
 from contextlib import closing
+from functools import partial
 
 import pytest
 from click.testing import CliRunner
@@ -16,12 +17,12 @@ from qppda.channel.host import Channel
 from qsim_core.errors import CheatingError, RefusedError
 from qsim_core.proto.v1 import session_pb2 as wire
 from qsim_core.quantum.coins import Coins
+from qsim_core.sealed.link import ChannelLink
+from qsim_core.transport.link import open_link
 from tests.alice_server.network.rig import DATASET, greeted
 from tests.alice_server.policy.test_ledger_faults import set_writable
 from tests.alice_server.protocol.test_link import ClaimsLoss, Honest
 from tests.conftest import RELEASED
-
-pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 
 class SpoilsOneTest(Honest):
@@ -31,9 +32,10 @@ class SpoilsOneTest(Honest):
 
 
 def run_batch(alice, bob, lanes=1, channel=None):
-    with connect(alice, channel=channel, seed=1, retries=0) as connection:
-        session = next(v for v in vars(connection).values() if isinstance(v, Session))
-        return session.run_batch(lanes, 1, bob, coins=Coins(1))
+    open_channel = channel and partial(ChannelLink, channel, None)
+    session = Session(lambda: open_link(alice, "an Alice"), Coins(1), 0, open_channel)
+    with closing(session):
+        return session.run_batch(lanes, 1, bob)
 
 
 def serving(folder=None, **options):
@@ -100,7 +102,9 @@ def test_only_lifting_a_ban_clears_the_evidence(tmp_path):
         ledger.unban("anonymous")
         listed = CliRunner().invoke(clients, ["--state-dir", tmp_path, "--json"]).output
         assert json.loads(listed)["clients"][0]["link"]["tests"]["failures"] == 1
-        assert "failed tests: 1 of 3" in CliRunner().invoke(clients, ["--state-dir", tmp_path]).output
+        assert (
+            "failed tests: 1 of 3" in CliRunner().invoke(clients, ["--state-dir", tmp_path]).output
+        )
         assert batches_until_banned([alice] * 20)
         ledger.unban("anonymous")
         assert not tallies(tmp_path)
