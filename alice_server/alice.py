@@ -22,6 +22,7 @@ from alice_server.policy import distortions, state_folder
 from alice_server.policy.admission import Admission
 from alice_server.policy.ledger import Ledger
 from alice_server.policy.limits import Limits
+from alice_server.policy.link_capacity import require_table_fits
 from alice_server.policy.secret import find_secret, identify
 from alice_server.protocol.database import build_table
 from alice_server.protocol.run import AliceRun, checked_test_probability
@@ -78,6 +79,8 @@ class Alice:
         perturbation = None if perturb is None else Perturbation.parse(perturb)
         dataset = _as_dataset(dataset, reading)
         self.notes = dataset.notes
+        if faults:
+            require_table_fits(dataset.rows, len(dataset.items))
         if state_dir is not None:
             state_folder.prepare(Path(state_dir))
         elif seed is None:

@@ -13,6 +13,7 @@ from alice_server.network.handshake import Service
 from alice_server.network.sealed import SealedBatches
 from alice_server.policy.admission import Admission, AdmittedBatch
 from alice_server.policy.guarded_ledger import LedgerUnavailableError
+from alice_server.policy.link_capacity import require_batch_fits
 from alice_server.protocol.link import play_over_link
 from qsim_core.errors import (
     BusyError,
@@ -176,6 +177,11 @@ class Session:
             # Before the charge, so that a channel that is down or full costs the client nothing.
             lab, answer.ticket = sealed.open(start.lanes, self._client)
         try:
+            table, limits = self._service.table, self._admission.limits
+            if self._service.faults and start.control_qubits <= limits.max_precision:
+                require_batch_fits(
+                    table.address_qubits, table.width, start.control_qubits, start.lanes
+                )
             self._admitted = self._admission.admit(self._client, start.lanes, start.control_qubits)
         except RefusedError as refusal:
             if not isinstance(refusal, BusyError):
