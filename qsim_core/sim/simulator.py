@@ -15,6 +15,7 @@ from qsim_core.quantum.table import Table
 from qsim_core.sim import arguments
 from qsim_core.sim.arguments import as_mask, require
 from qsim_core.sim.forms.classes import ClassForm
+from qsim_core.sim.forms.faulty import FaultyForm
 from qsim_core.sim.forms.form import Form
 from qsim_core.sim.forms.sparse import SparseForm
 from qsim_core.sim.forms.walk import WalkForm
@@ -63,6 +64,20 @@ class Simulator(Holdings):
         rows = as_mask(mask, register)
         self._apply([register], lambda form, scope, slots: form.z(scope, slots[0], rows))
 
+    def disturb(self, register: Register, flips: Value, phases: Value) -> None:
+        """X and then Z, as errors of a link. Nothing else takes a run to the faulty form."""
+        xs, zs = as_mask(flips, register), as_mask(phases, register)
+        self._world.has_faults = True
+        for factor, (slot,), lanes in self._visit([register]):
+            scope, form = Scope(lanes, register.lanes), factor.form
+            has_x, has_z = (scope.spread(rows, lanes.ids, None).any() for rows in (xs, zs))
+            if (has_x or has_z) and isinstance(form, ClassForm) and slot not in form.plain:
+                factor.form = FaultyForm.of_classes(form) or form
+            if has_x:
+                factor.apply(lambda form, scope, slot: form.x(scope, slot, xs, None), scope, slot)
+            if has_z:
+                factor.apply(lambda form, scope, slot: form.z(scope, slot, zs), scope, slot)
+
     def swap(self, register: Register, first: Value, second: Value) -> None:
         one, other = (arguments.as_positions(value, register) for value in (first, second))
         self._apply([register], lambda form, scope, slots: form.swap(scope, slots[0], one, other))
@@ -102,9 +117,11 @@ class Simulator(Holdings):
             if not (isinstance(factor.form, ClassForm) and factor.form.offsets is offsets):
                 require(offsets.dtype == np.uint64, "offsets are unsigned 64-bit words")
                 require(offsets.max() < table.size, "an offset is wider than the address")
-                structured = ClassForm.of_uniform_address(
+                structured: Form | None = ClassForm.of_uniform_address(
                     factor.form, table, slots[0], slots[1], offsets
                 )
+                if structured is None and self._world.has_faults:
+                    structured = FaultyForm.of_product(factor.form, table, *slots)
                 factor.form = structured or factor.form
             factor.apply(
                 lambda form, scope, s: form.lookup(scope, table, s[0], s[1], offsets),

@@ -68,6 +68,7 @@ class World:
         self.home: dict[int, Factor] = {}  # by slot
         self.last_number = parity  # the highest given to a slot or factor here
         self.coins = Coins()  # for measurements that no party sees
+        self.has_faults = False  # whether an error of a link has struck here
 
     def size(self) -> int:
         """In bytes, with shared arrays counted once."""

@@ -18,6 +18,7 @@ from qsim_core.sim.forms.form import Form
 from qsim_core.sim.limits import MAX_BATCH_BYTES, check_size
 from qsim_core.sim.parts.partition import Partition
 from qsim_core.sim.parts.pending import Pending
+from qsim_core.sim.scope import Site
 from qsim_core.wire.arrays import (
     NORM_TOLERANCE,
     check,
@@ -142,34 +143,51 @@ def _unfilled(batch: Lanes, table: Table) -> ClassForm:
 def _read_layout(message: state_pb2.ClassLayout, form: ClassForm) -> None:
     widths, table, count = form.widths, form.table, form.lanes.total
     form.address, form.data = message.address, message.data
-    check(
-        sorted([form.address, form.data, *message.plain, *message.flags]) == sorted(widths)
-        and widths[form.address] == table.address_qubits
-        and widths[form.data] == table.width
-        and all(widths[slot] == 1 for slot in message.flags),
-        "its slots do not fit their roles",
-    )
+    check_roles(message, widths, table)
     if message.offsets or not len(form.offsets):
         form.offsets = _read_values(message.offsets, table.address_qubits, count)
-    form.plain = {
-        slot: _read_values(data, widths[slot], 2 * count).reshape(2, count)
-        for slot, data in message.plain.items()
-    }
+    form.plain = read_plain(message, widths, count)
     form.flags = {slot: read_array(data, np.uint8, count) for slot, data in message.flags.items()}
     form.transform = None
     if slot := message.transform_slot:
         check(slot in form.plain, "it transforms a slot that cannot be")
         form.transform = slot, _read_values(message.transform_mask, widths[slot], count)
-    _read_sites(message, form)
+    form.sites = read_sites(message, widths, form.plain)
+    _read_links(message, form)
 
 
-def _read_sites(message: state_pb2.ClassLayout, form: ClassForm) -> None:
+def check_roles(message: state_pb2.ClassLayout, widths: dict[int, int], table: Table) -> None:
+    check(
+        sorted([message.address, message.data, *message.plain, *message.flags]) == sorted(widths)
+        and widths[message.address] == table.address_qubits
+        and widths[message.data] == table.width
+        and all(widths[slot] == 1 for slot in message.flags),
+        "its slots do not fit their roles",
+    )
+
+
+def read_plain(
+    message: state_pb2.ClassLayout, widths: dict[int, int], count: int
+) -> dict[int, Words]:
+    return {
+        slot: _read_values(data, widths[slot], 2 * count).reshape(2, count)
+        for slot, data in message.plain.items()
+    }
+
+
+def read_sites(
+    message: state_pb2.ClassLayout, widths: dict[int, int], plain: dict[int, Words]
+) -> tuple[Site, ...]:
     check(len(message.sites) <= 64, "it has too many entangled qubits")
-    form.sites = tuple((site.slot, site.qubit) for site in message.sites)
-    check(len(set(form.sites)) == len(form.sites), "it lists a qubit twice")
-    for slot, qubit in form.sites:
-        check(slot in form.plain and qubit < form.widths[slot], "it entangles an unknown qubit")
-        check(not (form.plain[slot] & np.uint64(1 << qubit)).any(), "it lists a qubit twice")
+    sites = tuple((site.slot, site.qubit) for site in message.sites)
+    check(len(set(sites)) == len(sites), "it lists a qubit twice")
+    for slot, qubit in sites:
+        check(slot in plain and qubit < widths[slot], "it entangles an unknown qubit")
+        check(not (plain[slot] & np.uint64(1 << qubit)).any(), "it lists a qubit twice")
+    return sites
+
+
+def _read_links(message: state_pb2.ClassLayout, form: ClassForm) -> None:
     links: list[Amplitudes] = []
     for index, site in enumerate(message.sites[:-1]):
         bond = links[-1].shape[2] if links else 1

@@ -11,6 +11,7 @@ from qsim_core.proto.v1 import state_pb2
 from qsim_core.protocol.table_limits import MAX_WIDTH
 from qsim_core.quantum.lanes import Lanes
 from qsim_core.sim.forms.classes import ClassForm
+from qsim_core.sim.forms.faulty import FaultyForm
 from qsim_core.sim.forms.form import Form
 from qsim_core.sim.forms.rows import RowsForm
 from qsim_core.sim.forms.sparse import SparseForm
@@ -18,6 +19,7 @@ from qsim_core.sim.forms.walk import WalkForm
 from qsim_core.sim.world import BLANK, Contents, Factor, World
 from qsim_core.wire.arrays import check, read_lanes, write_lanes
 from qsim_core.wire.classes import read_classes, write_classes
+from qsim_core.wire.faulty import read_faulty, write_faulty
 from qsim_core.wire.registers import (
     MAX_PIECES,
     MAX_SLOTS,
@@ -121,6 +123,8 @@ class Mirror:
         if isinstance(form, ClassForm):
             before = old if isinstance(old, ClassForm) else None
             write_classes(form, before, self._shared, message.classes)
+        elif isinstance(form, FaultyForm):
+            write_faulty(form, old if isinstance(old, FaultyForm) else None, message.faulty)
         elif isinstance(form, RowsForm):
             write_rows(form, old if isinstance(old, RowsForm) else None, message.rows)
         elif isinstance(form, WalkForm):
@@ -161,6 +165,9 @@ class Mirror:
             table = self._table.required()
             before = old if isinstance(old, ClassForm) else None
             form = read_classes(message.classes, before, self._shared, widths, batch, table)
+        elif message.HasField("faulty"):
+            faulty = old if isinstance(old, FaultyForm) else None
+            form = read_faulty(message.faulty, faulty, widths, batch, self._table.required())
         elif message.HasField("rows"):
             rows = old if isinstance(old, RowsForm) else None
             form = read_rows(message.rows, rows, widths, batch, self._table.required())

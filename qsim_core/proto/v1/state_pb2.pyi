@@ -110,6 +110,7 @@ class Factor(_message.Message):
     CLASSES_FIELD_NUMBER: _builtins.int
     WALK_FIELD_NUMBER: _builtins.int
     ROWS_FIELD_NUMBER: _builtins.int
+    FAULTY_FIELD_NUMBER: _builtins.int
     number: _builtins.int
     @_builtins.property
     def slots(self) -> _containers.RepeatedCompositeFieldContainer[Global___Slot]: ...
@@ -121,6 +122,10 @@ class Factor(_message.Message):
     def walk(self) -> Global___WalkState: ...
     @_builtins.property
     def rows(self) -> Global___RowsState: ...
+    @_builtins.property
+    def faulty(self) -> Global___FaultyState:
+        """Only on an imperfect link, which an older peer is never admitted to."""
+
     def __init__(
         self,
         *,
@@ -130,12 +135,13 @@ class Factor(_message.Message):
         classes: Global___ClassState | None = ...,
         walk: Global___WalkState | None = ...,
         rows: Global___RowsState | None = ...,
+        faulty: Global___FaultyState | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["classes", b"classes", "form", b"form", "rows", b"rows", "sparse", b"sparse", "walk", b"walk"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["classes", b"classes", "faulty", b"faulty", "form", b"form", "rows", b"rows", "sparse", b"sparse", "walk", b"walk"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["classes", b"classes", "form", b"form", "number", b"number", "rows", b"rows", "slots", b"slots", "sparse", b"sparse", "walk", b"walk"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["classes", b"classes", "faulty", b"faulty", "form", b"form", "number", b"number", "rows", b"rows", "slots", b"slots", "sparse", b"sparse", "walk", b"walk"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_form: _TypeAlias = _typing.Literal["sparse", "classes", "walk", "rows"]  # noqa: Y015
+    _WhichOneofReturnType_form: _TypeAlias = _typing.Literal["sparse", "classes", "walk", "rows", "faulty"]  # noqa: Y015
     _WhichOneofArgType_form: _TypeAlias = _typing.Literal["form", b"form"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_form) -> _WhichOneofReturnType_form | None: ...
 
@@ -440,6 +446,59 @@ class Partition(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Partition: _TypeAlias = Partition  # noqa: Y015
+
+@_typing.final
+class FaultyState(_message.Message):
+    """An honest run after errors on the link. It covers every lane. A mask is uint64 [lane, word], one
+    bit for each address. Masks and `constant` are empty if all zero.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    LAYOUT_FIELD_NUMBER: _builtins.int
+    OFFSETS_FIELD_NUMBER: _builtins.int
+    CONSTANT_FIELD_NUMBER: _builtins.int
+    SIGNS_FIELD_NUMBER: _builtins.int
+    CHANGES_FIELD_NUMBER: _builtins.int
+    CLASSES_FIELD_NUMBER: _builtins.int
+    AMPLITUDES_FIELD_NUMBER: _builtins.int
+    offsets: _builtins.bytes
+    """The data slot holds `constant`, uint64 [lane, word], XOR table[address ^ offset] for each of
+    the lane's `offsets`, int64 [lane, 2], that is not -1.
+    """
+    constant: _builtins.bytes
+    signs: _builtins.bytes
+    """A mask of the addresses that are still to be negated."""
+    changes: _builtins.bytes
+    """uint32 [changed lane, 3]: the lane (rising), its number of classes, and 1 if they are new."""
+    classes: _builtins.bytes
+    """uint32 [lane with new classes, address]."""
+    amplitudes: _builtins.bytes
+    """For one changed lane after another, [value of the sites, class]: the amplitude of each single
+    address. The first site is the highest bit.
+    """
+    @_builtins.property
+    def layout(self) -> Global___ClassLayout:
+        """With no offsets, links or transform, and with a mask for each flag."""
+
+    def __init__(
+        self,
+        *,
+        layout: Global___ClassLayout | None = ...,
+        offsets: _builtins.bytes = ...,
+        constant: _builtins.bytes = ...,
+        signs: _builtins.bytes = ...,
+        changes: _builtins.bytes = ...,
+        classes: _builtins.bytes = ...,
+        amplitudes: _builtins.bytes = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["layout", b"layout"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["amplitudes", b"amplitudes", "changes", b"changes", "classes", b"classes", "constant", b"constant", "layout", b"layout", "offsets", b"offsets", "signs", b"signs"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___FaultyState: _TypeAlias = FaultyState  # noqa: Y015
 
 @_typing.final
 class WalkState(_message.Message):

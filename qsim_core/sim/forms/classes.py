@@ -30,8 +30,8 @@ from qsim_core.sim.scope import Dice, Scope, Site
 MAX_BOND = 8
 
 _ALWAYS = 0xFF  # the truth byte that holds on every class
-_X = np.array([[0.0, 1.0], [1.0, 0.0]])
-_Z = np.diag([1.0, -1.0])
+PAULI_X = np.array([[0.0, 1.0], [1.0, 0.0]])
+PAULI_Z = np.diag([1.0, -1.0])
 
 
 @dataclass(eq=False)
@@ -108,12 +108,18 @@ class ClassForm(Form):
         product._scale(phases)
         return product
 
-    def to_sparse(self) -> SparseForm:
+    def row_amplitudes(self) -> Amplitudes:
+        """Of one row of each class, as [value of the sites, class, lane]; `parity` is left out."""
         self._settle()
+        check_size(self.partition.roots.nbytes << len(self.sites))
+        joint = chain.contract([*self.links, self._active_link()]) if self.sites else self.on
+        amplitudes: Amplitudes = joint / np.sqrt(np.maximum(self.partition.sizes, 1))
+        return amplitudes
+
+    def to_sparse(self) -> SparseForm:
         size, lane_count = self.table.size, self.lanes.total
         check_size((size << len(self.sites)) * lane_count * term_bytes(self.widths))
-        joint = chain.contract([*self.links, self._active_link()]) if self.sites else self.on
-        joint = joint / np.sqrt(np.maximum(self.partition.sizes, 1))
+        joint = self.row_amplitudes()
         classes = self.partition.classes()
         dense = np.take_along_axis(joint.transpose(2, 0, 1), classes[:, None], axis=2)
         lane, controls, row = (np.abs(dense) > NEGLIGIBLE).nonzero()
@@ -162,7 +168,7 @@ class ClassForm(Form):
 
     def x(self, scope: Scope, slot: int, mask: Words, control: Site | None) -> None:
         require_structure(control is None)
-        free = self._turn_sites(scope, slot, mask, _X)
+        free = self._turn_sites(scope, slot, mask, PAULI_X)
         frame = self.plain[slot][1]
         self._pauli(slot, flips=free & ~frame, phases=free & frame)
 
@@ -170,18 +176,13 @@ class ClassForm(Form):
         if slot == self.data:
             self._add_parity(scope, mask)
             return
-        free = self._turn_sites(scope, slot, mask, _Z)
+        free = self._turn_sites(scope, slot, mask, PAULI_Z)
         frame = self.plain[slot][1]
         self._pauli(slot, flips=free & frame, phases=free & ~frame)
 
     def exchange(self, scope: Scope, first: Site, second: Site) -> None:
         require_structure(scope.lanes.is_everything and self.transform is None)
-        require_structure(first[0] in self.plain and second[0] in self.plain)
-        shifted = [self.plain[slot] >> np.uint64(qubit) for slot, qubit in (first, second)]
-        differ = (shifted[0] ^ shifted[1]) & ONE
-        changed = {s: self.plain[s] ^ (differ << np.uint64(q)) for s, q in (first, second)}
-        self.plain = {**self.plain, **changed}
-        self.sites = tuple({first: second, second: first}.get(site, site) for site in self.sites)
+        self.plain, self.sites = exchanged(self.plain, self.sites, first, second)
 
     def rotate(self, scope: Scope, site: Site, matrix: Amplitudes, control: Site | None) -> None:
         require_structure(control is None and site in self.sites)
@@ -380,9 +381,7 @@ class ClassForm(Form):
         self.plain = {**self.plain, slot: np.stack([value ^ flips, frame])}
 
     def _qubit_state(self, site: Site) -> Amplitudes:
-        """An unentangled qubit's amplitudes, as [value, lane]."""
-        value, frame = ((self.plain[site[0]] >> np.uint64(site[1])) & ONE).astype(np.intp)
-        return np.where(frame, HADAMARD[:, value], np.eye(2)[:, value])
+        return qubit_state(self.plain[site[0]], site[1])
 
     def _for_lanes(self, scope: Scope, mask: Words) -> Words:
         return scope.spread(mask, self.lanes.ids, scope.lanes.mask)[:, 0]
@@ -399,6 +398,23 @@ class ClassForm(Form):
         self.on = self.on * factors
         if self.off is not None:
             self.off = self.off * factors
+
+
+def qubit_state(plain: Words, qubit: int) -> Amplitudes:
+    """An unentangled qubit's amplitudes, as [value, lane]."""
+    value, frame = ((plain >> np.uint64(qubit)) & ONE).astype(np.intp)
+    return np.where(frame, HADAMARD[:, value], np.eye(2)[:, value])
+
+
+def exchanged(
+    plain: dict[int, Words], sites: tuple[Site, ...], first: Site, second: Site
+) -> tuple[dict[int, Words], tuple[Site, ...]]:
+    """The plain slots and the sites after two qubits have traded places."""
+    require_structure(first[0] in plain and second[0] in plain)
+    shifted = [plain[slot] >> np.uint64(qubit) for slot, qubit in (first, second)]
+    differ = (shifted[0] ^ shifted[1]) & ONE
+    changed = {s: plain[s] ^ (differ << np.uint64(q)) for s, q in (first, second)}
+    return plain | changed, tuple({first: second, second: first}.get(s, s) for s in sites)
 
 
 def _as_plain(product: SparseForm, slot: int) -> Words:
