@@ -21,10 +21,10 @@ from bob_client.mining.request import Names, Share, exact_share, item_constraint
 from bob_client.mining.results import MiningResult
 from bob_client.mining.selection import Selection
 from bob_client.network.session import Progress, Session
-from bob_client.network.traffic import CostMeter
 from bob_client.progress import progress_bar
 from bob_client.query import Catalogue, Query
 from bob_client.results import CountReport, SingleCount
+from bob_client.sampling.meter import JobMeter
 from bob_client.sampling.sampler import Sampler
 from bob_client.sampling.store import SampleStore, Status
 from bob_client.search.job import SearchResult, grover_precision, search
@@ -285,7 +285,7 @@ class Connection:
         A share is exact: 0.05, "5%" and "1/20" are the same. A job that stops early raises
         `IncompleteError`, or KeyboardInterrupt, with `.partial` and `.save(path)`.
         """
-        meter, info = CostMeter(self._sampler.session.traffic), self._sampler.info
+        meter, info = JobMeter(self._sampler), self._sampler.info
         confidence = exact_share("--min-confidence", min_confidence)
         named = {
             "require": require,

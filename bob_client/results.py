@@ -27,16 +27,18 @@ _FIGURES = ("count", "count_low", "count_high", "support", "low", "high")
 
 @dataclass(frozen=True, repr=False)
 class Cost(Displayed):
-    """What a job took. `seconds` includes the estimation."""
+    """What a job took. `seconds` includes the estimation, and `runs` the `lost_runs`."""
 
     runs: int
     round_trips: int
     bytes: int
     qubits_sent: int
     seconds: float
+    lost_runs: int = field(default=0, kw_only=True)
+    """Those that lost a qubit on the link, and were discarded."""
 
     def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
+        return {key: value for key, value in asdict(self).items() if value or key != "lost_runs"}
 
     def _summary(self) -> Summary:
         return Summary(cost_text(self))
@@ -162,8 +164,9 @@ class CountReport(Displayed):
 
 def cost_text(cost: Cost) -> str:
     size = f"{cost.bytes / 1e6:,.1f} MB" if cost.bytes >= 1e6 else f"{cost.bytes / 1e3:.0f} kB"
+    lost = f" ({cost.lost_runs:,} lost)" if cost.lost_runs else ""
     return (
-        f"{counted(cost.runs, 'run')}, {cost.round_trips:,} round trips, {size}, "
+        f"{counted(cost.runs, 'run')}{lost}, {cost.round_trips:,} round trips, {size}, "
         f"{cost.qubits_sent:,} qubits sent, {cost.seconds:.2f} s"
     )
 

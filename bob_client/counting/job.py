@@ -18,13 +18,14 @@ from bob_client.estimation.samples import Samples
 from bob_client.formulas.resolver import Resolver
 from bob_client.info import Info
 from bob_client.network.session import Progress
-from bob_client.network.traffic import CostMeter
 from bob_client.query import Catalogue, Conjunction, Query
 from bob_client.results import CountReport, CountResult
+from bob_client.sampling.meter import JobMeter
+from bob_client.sampling.precision import job_precision, odds_at
 from bob_client.sampling.sampler import Sampler
 from bob_client.sampling.stopping import keeping
 from bob_client.sampling.store import SampleStore
-from bob_client.settings import MAX_RUNS_PER_JOB, Hiding, choose_precision, whole_number
+from bob_client.settings import MAX_RUNS_PER_JOB, Hiding, whole_number
 from qsim_core.errors import InputError, RefusedError
 
 
@@ -39,7 +40,7 @@ def count_queries(
     open_store: Callable[[int], SampleStore],  # for a precision
 ) -> CountReport:
     """Check the whole job first, so that a mistake costs no runs."""
-    meter, info = CostMeter(sampler.session.traffic), sampler.info
+    meter, info = JobMeter(sampler), sampler.info
     runs = whole_number("runs", runs, 1)
     rate = flip_rate(info)
     asked = Resolver(info, catalogue).resolve_all(queries)
@@ -58,7 +59,7 @@ def count_queries(
             f"this job needs {runs * len(wanted):,} runs, and one job can hold "
             f"{MAX_RUNS_PER_JOB:,}; ask for fewer runs or fewer queries"
         )
-    precision = choose_precision(precision, hiding, info.max_precision)
+    precision = job_precision(precision, hiding, info)
     store = open_store(precision)
     missing = [
         query
@@ -70,6 +71,13 @@ def count_queries(
         raise RefusedError(
             f"this job needs {len(missing):,} runs, and the budget has {left:,} left; "
             "ask for fewer runs or queries, or ask Alice for a larger --budget"
+        )
+    tries = len(missing) / odds_at(info, precision + hiding.qubits).survival
+    if left is not None and tries > left:
+        logging.getLogger("bob_client").warning(
+            "With repeats of lost runs this job needs about %d, and the budget has %d left, "
+            "so it may stop early.",
+            *(round(tries), left),
         )
 
     def report() -> CountReport:

@@ -65,6 +65,13 @@ class Grid:
 _grid = lru_cache(maxsize=6)(Grid)
 
 
+def grid_for(rows: int, addresses: int, information: int) -> Grid:
+    """A sample's Fisher information grows as T², so errors shrink with the root of their sum."""
+    wanted = 1 << (_CELLS_PER_STEP * math.isqrt(information)).bit_length()
+    every_count = 4 * addresses
+    return _grid(rows, addresses, min(wanted, every_count))
+
+
 def log_likelihood(
     rows: int, addresses: int, tally: Mapping[tuple[int, float], int]
 ) -> tuple[Grid, NDArray[np.float64]]:
@@ -72,11 +79,8 @@ def log_likelihood(
 
     A cell that is more than `NEGLIGIBLE_DROP` below the best may get minus infinity.
     """
-    # A sample's Fisher information grows as T², so the error shrinks with the root of their sum.
     information = sum(times << 2 * precision for (precision, _), times in tally.items())
-    wanted = 1 << (_CELLS_PER_STEP * math.isqrt(information)).bit_length()
-    every_count = 4 * addresses
-    grid = _grid(rows, addresses, min(wanted, every_count))
+    grid = grid_for(rows, addresses, information)
     if len(grid.counts) > _LARGE_GRID:
         return grid, _near_the_best(grid, tally)
     scores = np.zeros(len(grid.counts))

@@ -9,7 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from bob_client.protocol.link_watch import Mishaps
 from bob_client.protocol.noise import REAL, Strategy
+from bob_client.protocol.odds import Odds
 from bob_client.protocol.run import BobRun
 from bob_client.query import Conjunction
 from qsim_core.protocol.turns import Turn
@@ -89,6 +91,14 @@ class CountingRun(BobRun[Readings]):
         for control in controls:
             self.lab.fourier(control, self.strategy.readout)
         return np.hstack(self.lab.measure(*controls))
+
+    def mishaps(self, odds: Odds) -> Mishaps:
+        """Of the finished run."""
+        return Mishaps(odds, self.lab.lanes.total, self.lost.count, 0, 0)
+
+    def survivors(self) -> NDArray[np.bool_]:
+        """For each lane of the readings, whether it lost no qubit."""
+        return ~self.lost.mask
 
     def _shift(self, control: Register) -> Register:
         """Multiply |x> by exp(2 pi i SHIFT x / T), one read-out qubit at a time."""

@@ -48,6 +48,7 @@ class MaskedRun(BobRun[Result]):
         return (*turn.registers, *self.lab.allocate(1, lanes=turn.data.lanes))
 
     def finish(self, first: Registers, second: Registers) -> Result:
+        self.plain.lost = self.lost
         return self.plain.finish(first, second)
 
 

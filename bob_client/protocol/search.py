@@ -15,7 +15,10 @@ from qsim_core.quantum.predicates import Patterns, Predicate
 
 
 class GroverRun(BobRun[bool]):
-    """Each lane does its own number of `steps`, then idles. The result: did any flag show 1?"""
+    """Each lane does its own number of `steps`, then idles. The result: did any flag show 1?
+
+    A lane that lost a qubit does not count.
+    """
 
     def __init__(
         self, lab: Lab, shape: Shape, patterns: Patterns, steps: NDArray[np.int64]
@@ -48,7 +51,10 @@ class GroverRun(BobRun[bool]):
         return self.with_flag(turn, self._query(self._steps >= 0))
 
     def finish(self, first: Registers, second: Registers) -> bool:
-        return bool(np.any(self.lab.measure(first[-1], second[-1])))
+        return self._any_set(first[-1], second[-1])
+
+    def _any_set(self, *registers: Register) -> bool:
+        return bool((bits.any_ones(self.lab.measure(*registers)) & ~self.lost.mask).any())
 
     def _query(self, active: NDArray[np.bool_]) -> Predicate:
         picks = active.astype(np.int8) - np.int8(1)
@@ -72,7 +78,7 @@ class FlaglessGroverRun(GroverRun):
     def finish(self, first: Registers, second: Registers) -> bool:
         for copy in (first, second):
             self.lab.hadamard(copy[0])
-        return bool(np.any(self.lab.measure(first[0], second[0])))
+        return self._any_set(first[0], second[0])
 
 
 class WalkRun(GroverRun):

@@ -7,7 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from bob_client.protocol.counting import CountingRun, Readings
+from bob_client.protocol.link_watch import Mishaps
 from bob_client.protocol.noise import NOTHING, Strategy, loops_of
+from bob_client.protocol.odds import Odds
 from qsim_core.errors import CheatingError
 from qsim_core.protocol.variants import Shape
 from qsim_core.quantum.bits import Flags, Words
@@ -31,12 +33,21 @@ class TrappedRun(CountingRun):
     """Counting, with traps in the lanes that read out no qubit. It returns the other lanes.
 
     A trap's words cancel, but for a sign on each control qubit and the G of the last loop.
+    One that lost a qubit is void. If the link `has_errors`, failures are only counted.
     """
 
     def __init__(
-        self, lab: Lab, shape: Shape, patterns: Patterns, strategy: Strategy, shifted: Flags | None
+        self,
+        lab: Lab,
+        shape: Shape,
+        patterns: Patterns,
+        strategy: Strategy,
+        shifted: Flags | None,
+        has_errors: bool = False,
     ) -> None:
         super().__init__(lab, shape, patterns, strategy, shifted)
+        self._has_errors = has_errors
+        self._failures = 0
         self._traps = Lanes.where(strategy.readout == 0)
         # A flag that depended on the row would stand in the way of undoing G.
         picks = np.where(self._traps.mask, np.int8(NOTHING), self.query.picks)
@@ -49,15 +60,24 @@ class TrappedRun(CountingRun):
     def read_controls(self, first: Registers, second: Registers) -> Words:
         first, second = (self._open_traps(copy[0], copy[1]) for copy in (first, second))
         values = super().read_controls(first, second)
-        self.verdict((values != self._signs()[:, None]).any(axis=1) & self._traps.mask)
+        changed = (values != self._signs()[:, None]).any(axis=1)
+        self.verdict(changed & self._traps.mask & ~self.lost.mask)
         return values
 
     def verdict(self, failed: Flags) -> None:
-        if failed.any():
+        self._failures = int(failed.sum())
+        if self._failures and not self._has_errors:
             raise CheatingError(
                 "cheating detected: a trap run came back changed, so Alice tampered with a real "
                 "round; assume that she has probed the query, and send her no more"
             )
+
+    def mishaps(self, odds: Odds) -> Mishaps:
+        judged = int((self._traps.mask & ~self.lost.mask).sum())
+        return super().mishaps(odds)._replace(traps=judged, failed_traps=self._failures)
+
+    def survivors(self) -> Flags:
+        return super().survivors()[~self._traps.mask]
 
     def _open_traps(self, control: Register, address: Register) -> Registers:
         lab = self.lab

@@ -1,7 +1,8 @@
 """Choosing a pass's precision and runs so that a job ends soon.
 
 A pass takes T loops, and a loop takes a fixed time for its hand-overs plus a little for each lane.
-So a batch's *spare* lanes are cheap, unless Alice charges them to a budget.
+So a batch's *spare* lanes are cheap, unless Alice charges them to a budget, or faults on the link
+make every lane slow to simulate.
 """
 
 from __future__ import annotations
@@ -17,8 +18,8 @@ from bob_client.info import Info
 _HAND_OVERS_IN_LANES = 6500  # the lanes whose arithmetic takes as long as a loop's hand-overs
 _ITEMS_THAT_DOUBLE_A_LANE = 2500
 _LEAST_RUNS = 2  # Tails are heavy: one run leaves too much doubt to be worth a place in a pass.
-_FIRST_LOOK_LANES = 1500  # under a budget
-_MOST_FIRST_RUNS = 12  # under a budget; else twice as many
+_FIRST_LOOK_LANES = 1500  # without spare lanes
+_MOST_FIRST_RUNS = 12  # without spare lanes; else twice as many
 _RUNS_ALONGSIDE = 4  # for a new query in a pass that is planned for others
 _MOST_RUNS_EACH = 2000  # in one pass, to spare a budget of runs
 _LEAST_PRECISION = 5
@@ -36,9 +37,13 @@ class Pass(NamedTuple):
     further_runs: list[int]
 
 
+def has_spare_lanes(info: Info) -> bool:
+    return info.budget is None and not info.faults
+
+
 def room_to_look_ahead(info: Info) -> int:
     """How many queries a pass may hold, if some of them may prove needless."""
-    return _cheap_lanes(info) // _LEAST_RUNS if info.budget is None else 0
+    return _cheap_lanes(info) // _LEAST_RUNS if has_spare_lanes(info) else 0
 
 
 def fit_alongside(queries: int, info: Info) -> bool:
@@ -48,7 +53,7 @@ def fit_alongside(queries: int, info: Info) -> bool:
 
 def first_look(queries: int, missing: Sequence[float], precision: int, info: Info) -> Pass:
     """Spare lanes go to what is `missing`, and to a better look, which prunes the next level."""
-    if info.budget is None:
+    if has_spare_lanes(info):
         most, room = 2 * _MOST_FIRST_RUNS, _cheap_lanes(info)
         spare = min(-queries * _LEAST_RUNS % info.max_lanes, room)
     else:
@@ -99,7 +104,7 @@ def _quickest(
 
 
 def _runs(needs: NDArray[np.float64], taken: int, precision: int, info: Info) -> NDArray[np.int64]:
-    most = _MOST_SCALE if info.budget is None and _lane_cost(info) < 2 else 1.0
+    most = _MOST_SCALE if has_spare_lanes(info) and _lane_cost(info) < 2 else 1.0
     options = (_runs_for(s * needs, precision) for s in np.geomspace(most, _LEAST_SCALE, 25))
     fitting = (runs for runs in options if taken + runs.sum() <= info.max_lanes)
     return next(fitting, _runs_for(needs, precision))

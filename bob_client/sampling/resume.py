@@ -4,7 +4,8 @@ The first line is {"format": "qppda-resume", "version": 1, "data_id": ...}. Each
 one batch: {"precision": t, "runs": [[present, absent, outcome 1, outcome 2], ...]}, where
 `present` and `absent` list positions among Alice's items. The outcomes of a shifted read-out end
 in .25. A run of a formula has it as a fifth entry, [least, parts, negated].
-A batch may also have "flags": each run's two flags g, as a string of 0 and 1.
+A batch may also have "flags": each run's two flags g, as a string of 0 and 1. One that came
+over a link with errors has "clean": the chance that a copy met none. Without it, that is 1.
 """
 
 from __future__ import annotations
@@ -56,8 +57,10 @@ class ResumeFile:
             for query, run in batch
         ]
         flags = "".join("01"[flag] for _, run in batch for flag in run.flags)
+        first = batch[0][1]
+        link = {"clean": first.clean} if first.clean < 1 else {}
         try:
-            self._write({"precision": batch[0][1].precision, "runs": runs, "flags": flags})
+            self._write({"precision": first.precision, "runs": runs, "flags": flags, **link})
         except OSError as error:
             raise self._unusable(error) from None
 
@@ -85,8 +88,8 @@ class ResumeFile:
             raise InputError(f"{self.path} was written by a later release; upgrade qppda")
         if header.get("data_id") != self._info.data_id:
             raise InputError(
-                f"{self.path} holds samples of other data than Alice now serves, or her key "
-                "has changed; name a new file for --resume"
+                f"{self.path} holds samples of other data than Alice now serves, or her link "
+                "or her key has changed; name a new file for --resume"
             )
 
     def _parse(self, line: bytes, number: int) -> Finished:
@@ -95,6 +98,9 @@ class ResumeFile:
             batch = json.loads(line)
             (precision,) = _numbers([batch["precision"]], _HIGHEST_PRECISION + 1)
             flags = [bool("01".index(flag)) for flag in batch.get("flags", "")]
+            clean = batch.get("clean", 1.0)
+            if type(clean) not in (int, float) or not 0 <= clean <= 1:
+                raise ValueError
             runs: Finished = []
             for present, absent, first, second, *rest in batch["runs"]:
                 if not (0 <= first < 1 << precision and 0 <= second < 1 << precision):
@@ -102,7 +108,7 @@ class ResumeFile:
                 formula = Formula.from_lists(rest[0], items) if rest else None
                 query = Conjunction(_numbers(present, items), _numbers(absent, items), formula)
                 own = flags[2 * len(runs) : 2 * len(runs) + 2]
-                runs.append((query, FinishedRun(precision, (first, second), own)))
+                runs.append((query, FinishedRun(precision, (first, second), own, clean)))
         except (ValueError, TypeError, KeyError, RecursionError):
             raise InputError(
                 f"{self.path}, line {number} is damaged; delete that line to keep the others"

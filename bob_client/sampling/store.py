@@ -21,19 +21,23 @@ from bob_client.network.session import Progress
 from bob_client.query import Conjunction
 from bob_client.sampling import passes
 from bob_client.sampling.batch import Finished
+from bob_client.sampling.precision import check_link, job_precision, odds_at
 from bob_client.sampling.resume import ResumeFile
 from bob_client.sampling.sampler import Sampler
 from bob_client.settings import (
     DEFAULT_EFFORT,
     DEFAULT_TOP_PRECISION,
     Hiding,
-    choose_precision,
     whole_number,
 )
 from qsim_core.errors import InputError
 
 _LEAST_GROWTH = 1.5
 _FEW_RUNS = 5
+# If a share s of the copies is spoilt, no number of runs narrows a count to less than about s / 4
+# of a step. Chance alone spreads it less than that after this many runs, divided by s².
+_RUNS_WORTH_MAKING = 8
+_LEAST_WORTH = 0.01  # of a run's information, for planning
 
 
 class Status(NamedTuple):
@@ -66,10 +70,12 @@ class SampleStore:
         self._sampler = sampler
         self.info = sampler.info
         self._hiding = hiding
-        self.top_precision = choose_precision(
-            precision, hiding, self.info.max_precision, DEFAULT_TOP_PRECISION
-        )
-        self._most_information = whole_number("effort", effort, 1) << 2 * self.top_precision
+        self.top_precision = job_precision(precision, hiding, self.info, DEFAULT_TOP_PRECISION)
+        check_link(self.info, self.top_precision, hiding)
+        effort = whole_number("effort", effort, 1)
+        if spoilt := 1 - odds_at(self.info, self.top_precision + hiding.qubits).clean:
+            effort = min(effort, math.ceil(_RUNS_WORTH_MAKING / spoilt**2))
+        self._most_information = effort << 2 * self.top_precision
         self._progress = progress
         self._samples: dict[Conjunction, Samples] = {}
         self._history: list[Finished] = []
@@ -97,7 +103,9 @@ class SampleStore:
         """The variance of the count, times its information."""
         addresses = 1 << self.info.address_qubits
         count = min(max(self.posterior(query).estimate.count, 0.5), addresses - 0.5)
-        return 1.5 * count * (addresses - count)
+        samples = self._samples[query]
+        worth = max(1 - samples.lost_information / samples.information, _LEAST_WORTH)
+        return 1.5 * count * (addresses - count) / worth
 
     def can_sharpen(self, query: Conjunction) -> bool:
         return self._samples[query].information < self._most_information

@@ -15,7 +15,7 @@ from bob_client.info import Info
 from bob_client.network.retries import Retries, Tries
 from bob_client.network.session import Progress, Session
 from bob_client.network.traffic import Traffic
-from bob_client.sampling.batch import Batch, Finished
+from bob_client.sampling.batch import Batch, BatchResult
 from qsim_core import signals
 from qsim_core.errors import CheatingError, InputError, PeerError, ProtocolError, QppdaError
 from qsim_core.executors.executor import Executor
@@ -50,7 +50,7 @@ class Workers:
         at_once: int,
         session: Session,
         progress: Progress | None,
-    ) -> Iterator[Finished]:
+    ) -> Iterator[BatchResult]:
         """The workers' traffic is added to that of `session`, Bob's own."""
         if self._is_running:  # The last job's caller left in mid-pass.
             self.close()
@@ -80,9 +80,9 @@ class Workers:
                 signals.deferred(),
                 closing(executor.run(map(as_call, batches), hear, at_once)) as results,
             ):
-                for _, (finished, last_note) in results:
+                for _, (result, last_note) in results:
                     hear(last_note)
-                    yield finished
+                    yield result
         except BaseException as error:
             if self._executor is executor:
                 # Nothing may go on spending runs, or talking to a cheat.
@@ -130,7 +130,7 @@ class _Call:
     batch: Batch
     call: str = field(default_factory=lambda: uuid.uuid4().hex)
 
-    def __call__(self, tell: Listener) -> tuple[Finished, _Note]:
+    def __call__(self, tell: Listener) -> tuple[BatchResult, _Note]:
         with _kept_lock:
             kept = _kept.setdefault(self.owner, _Kept())
             kept.check_open()
@@ -143,7 +143,7 @@ class _Call:
                 kept.running -= 1
                 _kept_lock.notify_all()
 
-    def _run(self, kept: _Kept, held: Session | None, tell: Listener) -> tuple[Finished, _Note]:
+    def _run(self, kept: _Kept, held: Session | None, tell: Listener) -> tuple[BatchResult, _Note]:
         before = asdict(held.traffic if held else Traffic())
         session = held or self._connect(kept)
         session.check_stop = kept.check_open
@@ -163,7 +163,7 @@ class _Call:
                 tell(note())
 
         try:
-            finished = self.batch.run(session, advance)
+            result = self.batch.run(session, advance)
         except BaseException:
             session.close()
             tell(note())
@@ -173,7 +173,7 @@ class _Call:
                 session.close()
             else:
                 kept.idle.append(session)
-        return finished, note()
+        return result, note()
 
     def _reach(self, kept: _Kept) -> Session:
         """Unlike Bob's first link, a worker's is opened in mid-job, so it is retried."""

@@ -13,12 +13,15 @@ from bob_client.display import Displayed, Summary, question
 from bob_client.info import Info
 from bob_client.network.channels import channel_needs
 from bob_client.network.session import Progress
-from bob_client.network.traffic import CostMeter
 from bob_client.protocol.counting import patterns_of
+from bob_client.protocol.link_watch import Mishaps
 from bob_client.protocol.masks import masked
+from bob_client.protocol.odds import USABLE
 from bob_client.protocol.search import FlaglessGroverRun, GroverRun, WalkRun
 from bob_client.query import Conjunction, Query
 from bob_client.results import Cost, cost_text
+from bob_client.sampling.meter import JobMeter
+from bob_client.sampling.precision import most_lanes, odds_at
 from bob_client.sampling.sampler import Sampler
 from bob_client.settings import Hiding, choose_precision
 from qsim_core.data.synthetic import Synthetic, json_entry
@@ -95,7 +98,7 @@ def search(
     progress: Progress | None,
 ) -> SearchResult:
     """`progress` is called with increments that add up to at most 1."""
-    meter, info = CostMeter(sampler.session.traffic), sampler.info
+    meter, info = JobMeter(sampler), sampler.info
     if method not in ("grover", "walk"):
         raise InputError(f"the method is {method!r}; give grover or walk")
     if not VARIANTS[info.protocol].hands_over_address:
@@ -112,6 +115,7 @@ def search(
         )
     choose_precision(1, hiding, info.max_precision)
     precision = grover_precision(info, hiding)
+    _check_link(info, method, precision + hiding.qubits)
     miss = miss_probability(precision, info.rows, info.address_qubits)
     runs = min(math.ceil(math.log(doubt) / math.log(miss)), _MOST_RUNS)
     stages = [("grover", precision, runs)]
@@ -138,6 +142,23 @@ def grover_precision(info: Info, hiding: Hiding) -> int:
     return min((info.address_qubits + 1) // 2, info.max_precision - hiding.qubits)
 
 
+def _check_link(info: Info, method: str, control_qubits: int) -> None:
+    """Lost runs are known, so they can be repeated. Errors are not."""
+    if info.link_error:
+        reason = "an error on Alice's link can set the flag, so a yes would not be certain"
+    elif info.faults and method == "walk":
+        raise RefusedError(
+            "the simulator cannot follow a walk that loses qubits; use --method grover"
+        )
+    elif not most_lanes(info, control_qubits):
+        reason = "the simulator cannot follow a search of this table on a link that loses qubits"
+    elif odds_at(info, control_qubits).survival < USABLE.survival:
+        reason = "almost no run of a search would survive the losses on Alice's link"
+    else:
+        return
+    raise RefusedError(f"{reason}; use `bob count`, whose interval allows for the link")
+
+
 def _walk_stage(qubits: int, max_precision: int) -> tuple[str, int, int]:
     if qubits > _WIDEST_WALK:
         raise InputError(
@@ -160,22 +181,36 @@ def _try(
 ) -> bool:
     kind = WalkRun if method == "walk" else FlaglessGroverRun if hiding.mask else GroverRun
 
+    latest: GroverRun
+
     def make_run(lab: Lab, shape: Shape) -> GroverRun:
+        nonlocal latest
         lanes = lab.lanes.total
         steps = sampler.coins.below(shape.loops, lanes)
-        return kind(lab, shape, patterns_of([[conjunction]] * lanes, shape), steps)
+        latest = kind(lab, shape, patterns_of([[conjunction]] * lanes, shape), steps)
+        return latest
 
-    advance = None if progress is None else lambda done: progress(done * weight)
-    most = sampler.info.max_lanes
-    for start in range(0, runs, most):
-        if sampler.session.run_batch(
-            min(most, runs - start),
-            precision + hiding.qubits,
+    qubits, unreported = precision + hiding.qubits, float(runs)
+
+    def advance(done: float) -> None:
+        nonlocal unreported
+        if progress is not None and unreported > 0:  # Repeats of lost runs may go past the end.
+            progress(min(done, unreported) * weight)
+        unreported -= done
+
+    while runs:
+        lanes = min(most_lanes(sampler.info, qubits), runs)
+        found = sampler.session.run_batch(
+            lanes,
+            qubits,
             masked(make_run, sampler.coins) if hiding.mask else make_run,
             progress=advance,
             coins=sampler.coins.spawn(),
             false_alarm=sampler.next_false_alarm(),
             needs=channel_needs([conjunction], hiding),
-        ):
+        )
+        sampler.note_mishaps(Mishaps(odds_at(sampler.info, qubits), lanes, latest.lost.count, 0, 0))
+        if found:
             return True
+        runs -= lanes - latest.lost.count
     return False

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from bob_client.query import Conjunction
+from bob_client.sampling.passes import has_spare_lanes
 from bob_client.sampling.store import SampleStore
 from bob_client.trees.attributes import Attribute, both
 from bob_client.trees.decisions import Cells, Chooser, Decision
@@ -60,7 +61,7 @@ class Grower:
         self._candidates: set[Conjunction] = set()
         # Telling no row from one takes about π √addresses loops. With no budget, spare lanes
         # make up for half as many.
-        precision = store.info.address_qubits // 2 + (2 if store.info.budget is None else 3)
+        precision = store.info.address_qubits // 2 + (2 if has_spare_lanes(store.info) else 3)
         self._screening = min(precision, _FINEST_SCREEN)
 
     def grow(self) -> None:

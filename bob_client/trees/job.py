@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from bob_client.network.traffic import CostMeter
+from bob_client.sampling.meter import JobMeter
 from bob_client.sampling.sampler import Sampler
 from bob_client.sampling.stopping import keeping
 from bob_client.sampling.store import SampleStore
@@ -17,7 +17,7 @@ from bob_client.trees.settings import TreeLimits
 def grow_tree(
     sampler: Sampler, target: str, limits: TreeLimits, open_store: Callable[[], SampleStore]
 ) -> Tree:
-    meter = CostMeter(sampler.session.traffic)
+    meter = JobMeter(sampler)
     classes, attributes = target_and_attributes(sampler.info, target)
     store = open_store()
     store.prefer_decoys(None)

@@ -119,7 +119,7 @@ class Tree(Displayed):
                 baskets=baskets,
                 root=None if root is None else _read_node(root, baskets),
                 complete=_typed(document["complete"], bool),
-                cost=Cost(*(document["cost"][entry.name] for entry in fields(Cost))),
+                cost=_read_cost(document["cost"]),
                 synthetic=_read_synthetic(document.get("synthetic")),
             )
         except OSError as error:
@@ -128,6 +128,11 @@ class Tree(Displayed):
             raise InputError(
                 f"{path} is damaged, or is not a tree; save one with `bob tree --json`"
             ) from None
+
+
+def _read_cost(entry: Any) -> Cost:
+    always = [entry[each.name] for each in fields(Cost) if each.name != "lost_runs"]
+    return Cost(*always, lost_runs=_typed(entry.get("lost_runs", 0), int))
 
 
 def _read_synthetic(entry: Any) -> Synthetic | None:
