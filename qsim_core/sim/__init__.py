@@ -22,7 +22,8 @@ How amplitudes are stored
 
 form    A way to store a factor. `forms.sparse` lists basis terms and can do everything. The others
         are far smaller, and each fits one kind of state: `forms.classes` an honest run,
-        `forms.walk` a quantum walk, and `forms.rows` a cheat's run in the hardened protocol.
+        `forms.faulty` one that errors of a link have struck, `forms.walk` a quantum walk, and
+        `forms.rows` a cheat's run in the hardened protocol.
 frame   A mask of the qubits in a slot that are written in the Hadamard basis, where the value 0
         means |+> and 1 means |->. H then flips a bit of the mask instead of doubling the terms.
 class   The rows that a lane's query and its decoys all treat alike. They share one amplitude.
@@ -32,7 +33,8 @@ bond    The index that joins the control qubits whose loops are over to the rest
 `simulator.Simulator` checks an operation's arguments, turns its registers into slots and a scope,
 and calls the form of each factor concerned. A form that cannot express the result raises
 `UnstructuredError` before the state changes. `Factor.apply` then converts the factor, to the rows
-form if that fits and otherwise to the sparse form, and tries again.
+form if that fits and otherwise to the sparse form, and tries again. Only a link's errors
+(`Simulator.disturb`) lead to the faulty form.
 
 Alice's tests are most of a wide batch's work, so `parts.pairs` writes down the two terms of a test
 state without going through its gates. It undoes them in one step too, once it has seen that only

@@ -89,9 +89,7 @@ def _read_grids(
     check_size(8 * controls * int(columns.sum()))
     amplitudes = read_amplitudes(message.amplitudes, controls * int(columns.sum()))
     divisions = read_array(message.classes, np.uint32, int(np.count_nonzero(divided)), size)
-    check(
-        (divisions.max(axis=1) < columns[divided > 0]).all(), "its classes do not fit the table"
-    )
+    check((divisions.max(axis=1) < columns[divided > 0]).all(), "its classes do not fit the table")
     grids = dict(enumerate(old.grids)) if old else {}
     start, norms, division = 0, [], iter(divisions)
     for lane, width, is_divided in changes.tolist():
