@@ -6,13 +6,14 @@ import math
 import pytest
 from click.testing import CliRunner
 
-from alice_server import Alice, Dataset
+from alice_server import Alice, Dataset, read_dataset
 from bob_client import Query, connect
 from qppda.cli.resources import resources
 from qppda.export.circuit import Part
 from qppda.export.job import build_circuit
 from qppda.resources.figures import resources_of
 from qsim_core.errors import InputError
+from tests.conftest import ROOT
 
 SIZES = [(1, 1), (2, 2), (4, 3), (7, 1), (30, 4)]  # rows, and precision
 
@@ -70,6 +71,15 @@ def test_the_rates_and_the_fibre():
     at_the_limit = figures(table(4), 3, distance_km=found.max_fibre_km)
     assert at_the_limit.fibre_loss == pytest.approx(found.max_link_loss)
     assert (found.table_bits, found.table_bits_as_lists) == (4 * 3, (5 + 4) * 2)
+
+
+def test_the_page_gives_the_figures_of_groceries(shared_data):
+    groceries = read_dataset(shared_data / "groceries.csv")
+    page = (ROOT / "docs" / "links.md").read_text(encoding="utf-8")
+    for precision in 4, 6, 8, 10:
+        found = figures(groceries, precision, 0.05)
+        cells = f"{found.qubits_sent:,} | {found.max_link_error:.1e} | {found.max_fibre_km * 1e6:.2g}"
+        assert f"| {precision} | {cells} mm |" in page
 
 
 def test_a_table_far_beyond_the_simulator():
