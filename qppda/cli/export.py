@@ -50,6 +50,12 @@ from qsim_core.output import console
 @click.option(
     "--attack", metavar="NAME", help="In a test: a dishonest Bob, such as measure-data or parity."
 )
+@click.option(
+    "--link-error",
+    default=0.0,
+    metavar="E",
+    help="Mark each crossing qubit for errors of this chance, and show Alice's resets.",
+)
 @seed_option
 @reading_options
 @json_option
@@ -79,7 +85,8 @@ def export(
     from qppda.export.qasm import as_qasm
     from qsim_core.output.files import write_outputs
 
-    chosen = {key: options.pop(key) for key in ("precision", "noise", "seed", "circuit", "attack")}
+    keys = "precision", "noise", "seed", "circuit", "attack", "link_error"
+    chosen = {key: options.pop(key) for key in keys}
     if not (items or without or where or chosen["attack"]):
         raise click.UsageError("Name at least one item, or give --where FORMULA.")
     if out == "-" and as_json:

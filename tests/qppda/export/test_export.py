@@ -167,6 +167,13 @@ def test_the_command_writes_the_text_and_prints_the_size_that_qiskit_finds(data)
     assert size["hand_overs"] == circuit.count_ops()["barrier"] == out.read_text().count("// Hand")
 
 
+def test_the_command_passes_the_link_error_on(data):
+    flags = ["--precision", "1", "--seed", "5", "--link-error", "0.01", "--out", "-"]
+    text = CliRunner().invoke(export, [str(data), "tea", *flags]).stdout
+    assert text == export_circuit(FOUR, "tea", precision=1, seed=5, link_error=0.01)
+    assert "a third of the chance 0.01" in text
+
+
 def test_the_data_file_is_never_written_over(data):
     before, link = data.read_text(), data.with_name("link")
     os.symlink(data, link)

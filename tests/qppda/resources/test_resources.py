@@ -78,7 +78,9 @@ def test_the_page_gives_the_figures_of_groceries(shared_data):
     page = (ROOT / "docs" / "links.md").read_text(encoding="utf-8")
     for precision in 4, 6, 8, 10:
         found = figures(groceries, precision, 0.05)
-        cells = f"{found.qubits_sent:,} | {found.max_link_error:.1e} | {found.max_fibre_km * 1e6:.2g}"
+        cells = (
+            f"{found.qubits_sent:,} | {found.max_link_error:.1e} | {found.max_fibre_km * 1e6:.2g}"
+        )
         assert f"| {precision} | {cells} mm |" in page
 
 
