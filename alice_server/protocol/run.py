@@ -70,14 +70,14 @@ class AliceRun:
     def play(self) -> AlicePlay[Turn]:
         everywhere, loops = self.lab.lanes, self.shape.loops
         for copy in COPIES:
-            self.copies[copy] = yield from self.hand_over(Turn(Step.PREPARE, 0, copy), everywhere)
+            self.copies[copy] = yield from self._exchange(Turn(Step.PREPARE, 0, copy), everywhere)
         for loop in range(loops):
             yield from self.tested_round(Step.ORACLE, loop)
             for copy in COPIES:
                 turn = Turn(Step.DIFFUSE, loop, copy, self.clear_data(copy))
                 if copy or not self.faults:  # Resetting the second copy draws coins.
                     self._next_round = loop + 1
-                self.copies[copy] = yield from self.hand_over(turn, everywhere)
+                self.copies[copy] = yield from self._exchange(turn, everywhere)
         yield from self.tested_round(Step.FLAG, loops)
         nothing = yield Turn(Step.RESULT, loops, 0, self.clear_data(0))
         expect_registers(nothing, (), everywhere)
@@ -134,7 +134,7 @@ class AliceRun:
         if tests is None:
             for copy in COPIES:
                 turn = Turn(step, loop, copy, self.apply_database(copy))
-                self.copies[copy] = yield from self.hand_over(turn, lab.lanes)
+                self.copies[copy] = yield from self._exchange(turn, lab.lanes)
             return
         before, challenge, prepared = tests
         repeated: list[Registers] = [(), ()]
@@ -145,7 +145,7 @@ class AliceRun:
             test_now, test_later = lab.split(prepared[copy], before)
             repeated[copy] = lab.join(real_later, test_later)
             turn = Turn(step, loop, copy, lab.join(real_now, test_now))
-            returned = yield from self.hand_over(turn, lab.lanes)
+            returned = yield from self._exchange(turn, lab.lanes)
             early[copy], self.copies[copy] = lab.split(returned, before)
         has_late = before != challenge.lanes
         if not has_late:
@@ -154,14 +154,17 @@ class AliceRun:
             self._unjudged = step, loop, tests, early
         for copy in COPIES:
             turn = Turn(step, loop, copy, repeated[copy], repeat=True)
-            real, late[copy] = lab.split((yield from self.hand_over(turn, challenge.lanes)), before)
+            real, late[copy] = lab.split((yield from self._exchange(turn, challenge.lanes)), before)
             self.copies[copy] = lab.join(self.copies[copy], real)
         if has_late:
             self._unjudged = None
             self.judge(step, loop, challenge, [lab.join(early[c], late[c]) for c in COPIES])
 
     def _prepare_tests(self, loop: int) -> _Tests | None:
-        before, after = self.toss(loop)
+        tossed = self.toss(loop)
+        if not isinstance(tossed, tuple | list) or [type(x) for x in tossed] != [Lanes, Lanes]:
+            raise InputError("toss must return two sets of lanes: to test before, and after")
+        before, after = tossed
         if not before.count and not after.count:
             return None
         if before.bits & after.bits:
@@ -185,6 +188,12 @@ class AliceRun:
         """Give Bob a turn, and return the registers that he sends back."""
         widths = (*self.shape, 1) if turn.step is Step.FLAG else self.shape.handed
         return expect_registers((yield turn), widths, lanes)
+
+    def _exchange(self, turn: Turn, lanes: Lanes) -> AlicePlay[Registers]:
+        returned = yield from self.hand_over(turn, lanes)
+        if returned is None:
+            raise InputError("hand_over must return the registers that Bob sent back")
+        return returned
 
     def judge(
         self, step: Step, loop: int, challenge: AnyChallenge, copies: list[Registers]

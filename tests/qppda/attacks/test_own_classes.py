@@ -168,6 +168,16 @@ class Doubling(AliceRun):
         return self.lab.lanes, self.lab.lanes
 
 
+class OneSet(AliceRun):
+    def toss(self, loop):
+        return self.lab.lanes
+
+
+class Forgetful(AliceRun):
+    def hand_over(self, turn, lanes):
+        yield from super().hand_over(turn, lanes)
+
+
 class Wordy(AliceAttack):
     def guess(self, lane):
         return ["a"]
@@ -178,6 +188,8 @@ class Wordy(AliceAttack):
     [
         ("parity", {"protocol": Raising}, "call self.abort_if"),
         ("parity", {"protocol": Doubling}, "in both sets"),
+        ("parity", {"protocol": OneSet}, "toss must return two sets"),
+        ("parity", {"protocol": Forgetful}, "hand_over must return"),
         ("parity", {"protocol": WEAK}, "is no protocol"),
         ("parity", {"protocol": ITEM_BY_ITEM}, "give it as the attack"),
         ("parity", {"mask": True}, "his defences"),
