@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from qsim_core.protocol.faults import Faults
-
 from bob_client.settings import DEFAULT_PRECISION, Hiding
+from qsim_core.protocol.faults import Faults
 from qsim_core.protocol.variants import PAPER, Shape, Variant
 
 

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import logging
 
-from qsim_core.protocol.capacity import most_faulty_lanes
-
 from bob_client.info import Info
 from bob_client.protocol.odds import COMFORTABLE, USABLE, Odds, bearable_precision, run_odds
 from bob_client.settings import DEFAULT_PRECISION, Hiding, choose_precision
 from qsim_core.errors import RefusedError
+from qsim_core.protocol.capacity import most_faulty_lanes
 from qsim_core.protocol.variants import VARIANTS
 
 _log = logging.getLogger("bob_client")
