@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from qsim_core.sim.limits import MAX_STATE_BYTES
-
+STATE_BYTES = 1 << 27  # the simulator's limit for one factor, which no party may import
 _AMPLITUDE_BYTES = 16  # complex, at the read-out
 _LANE_BYTES = 1024  # what a lane takes however small its table is
 
@@ -15,4 +14,4 @@ def most_faulty_lanes(address_qubits: int, data_qubits: int, control_qubits: int
     """
     row_bytes = 8 * ((data_qubits + 63) // 64)
     for_each_row = (_AMPLITUDE_BYTES << control_qubits) + row_bytes + 16
-    return MAX_STATE_BYTES // ((for_each_row << address_qubits) + _LANE_BYTES)
+    return STATE_BYTES // ((for_each_row << address_qubits) + _LANE_BYTES)

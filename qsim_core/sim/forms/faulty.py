@@ -91,7 +91,8 @@ class FaultyForm(Form):
         }
         nothing = np.zeros(form.lanes.total, np.uint64)
         classes = ClassForm.of_uniform_address(clean, table, address, data, nothing)
-        if faulty := classes and FaultyForm.of_classes(classes):
+        faulty = None if classes is None else FaultyForm.of_classes(classes)
+        if faulty is not None:
             faulty.z(everywhere, address, form.values[address])
             faulty.x(everywhere, data, form.values[data], None)
         return faulty
@@ -154,7 +155,7 @@ class FaultyForm(Form):
             self._pauli(slot, flips=free & frame, phases=free & ~frame)
             return
         masks = self._for_lanes(scope, mask)
-        hit = masks.any(axis=1).nonzero()[0]
+        hit = np.flatnonzero(masks.any(axis=1))
         self._negate_later(hit, _odd(self._values(slot, hit) & masks[hit, None]))
 
     def exchange(self, scope: Scope, first: Site, second: Site) -> None:
@@ -371,7 +372,7 @@ class FaultyForm(Form):
         self.flags = {**self.flags, slot: mask}
 
     def _change(self, ids: Indices, change: Callable[[int, Grid], Grid]) -> None:
-        """`change` is told the lane's place in `ids`. The lanes may not outgrow a factor's limit."""
+        """`change` is told the lane's place in `ids`. Growth past the limit is refused."""
         grids, grown = list(self.grids), 0
         room: int | None = None
         for i, lane in enumerate(ids.tolist()):
