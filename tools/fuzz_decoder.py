@@ -53,6 +53,7 @@ class Script(NamedTuple):
     dataset: Dataset
     job: Callable[[bob_client.Connection], object]
     is_flat: bool = True
+    link_error: float = 0.0
 
 
 SCRIPTS = {
@@ -60,6 +61,9 @@ SCRIPTS = {
     "mask": Script(_SMALL, lambda bob: bob.count(["a"], precision=1, runs=2, mask=True)),
     "walk": Script(_SMALL, lambda bob: bob.search(["a"], method="walk", doubt=0.3)),
     "sparse": Script(_WIDE, lambda bob: bob.count(["a"], precision=2, runs=2, noise=0)),
+    "errors": Script(
+        _SMALL, lambda bob: bob.count(["a"], precision=2, runs=3, noise=0), link_error=0.01
+    ),
 }
 SCRIPTS |= {f"{name}, version 1": s._replace(is_flat=False) for name, s in SCRIPTS.items()}
 
@@ -100,7 +104,8 @@ class StandIn:
 
 def new_alice(name: str) -> Alice:
     with mock.patch("qsim_core.quantum.table._ALWAYS_DENSE_BYTES", 0):
-        return Alice(SCRIPTS[name].dataset, test_probability=0.2, seed=1)
+        script = SCRIPTS[name]
+        return Alice(script.dataset, test_probability=0.2, link_error=script.link_error, seed=1)
 
 
 def run_bob(name: str, answer: Callable[[bytes], bytes]) -> None:

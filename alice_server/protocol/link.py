@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from typing import cast
+
 from alice_server.protocol.run import AliceRun
-from qsim_core.protocol.crossing import cross
+from qsim_core.protocol.crossing import LinkLab, cross
 from qsim_core.protocol.faults import Faults
 from qsim_core.protocol.tolerance import MemoryRecord, Record
 from qsim_core.protocol.turns import AlicePlay, Turn, reported_loss
@@ -32,8 +34,10 @@ def play_over_link(
 
 
 def _play(run: AliceRun, faults: Faults, coins: Coins) -> AlicePlay[Turn]:
+    lab = cast(LinkLab, run.lab)
+
     def carry(registers: Registers) -> Lanes | None:
-        return (cross(run.lab, registers, faults, coins) or None) if faults else None
+        return (cross(lab, registers, faults, coins) or None) if faults else None
 
     turns = run.play()
     turn, lost_back = next(turns), None

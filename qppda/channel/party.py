@@ -88,6 +88,11 @@ class Party:
             case Operation.KIND_HADAMARD | Operation.KIND_Z | Operation.KIND_FOURIER:
                 (register,), (mask,) = registers, arrays
                 getattr(lab, _MASKED[kind])(register, _mask(mask, register))
+            case Operation.KIND_DISTURB:
+                if self._table is None:
+                    raise RefusedError("only Alice may play the link")
+                (register,), (flips, phases) = registers, arrays
+                lab.disturb(register, _mask(flips, register), _mask(phases, register))
             case Operation.KIND_SWAP:
                 (register,) = registers
                 first, second = (read_array(array, np.uint64, -1) for array in arrays)

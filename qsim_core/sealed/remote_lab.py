@@ -107,6 +107,10 @@ class RemoteLab:
     def z(self, register: Register, mask: Value) -> None:
         self._gate(Operation.KIND_Z, [register], None, (), [as_mask(mask, register)])
 
+    def disturb(self, register: Register, flips: Value, phases: Value) -> None:
+        masks = [as_mask(mask, register) for mask in (flips, phases)]
+        self._gate(Operation.KIND_DISTURB, [register], None, (), masks)
+
     def swap(self, register: Register, first: Value, second: Value) -> None:
         positions = [as_positions(value, register) for value in (first, second)]
         self._gate(Operation.KIND_SWAP, [register], None, (), positions)

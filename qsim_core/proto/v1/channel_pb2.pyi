@@ -258,6 +258,10 @@ class Operation(_message.Message):
         A formula is [least, parts, negated]; a part is a qubit's position, or a formula.
         ; ; one JSON list
         """
+        KIND_DISTURB: Operation._Kind.ValueType  # 25
+        """Errors of the link, with the feature "link-faults": X and then Z.
+        one; ; two masks. Alice only
+        """
 
     class Kind(_Kind, metaclass=_KindEnumTypeWrapper): ...
     KIND_UNSPECIFIED: Operation.Kind.ValueType  # 0
@@ -318,6 +322,10 @@ class Operation(_message.Message):
     """Adds to the patterns just set: a formula that a value must also meet, or null, for each.
     A formula is [least, parts, negated]; a part is a qubit's position, or a formula.
     ; ; one JSON list
+    """
+    KIND_DISTURB: Operation.Kind.ValueType  # 25
+    """Errors of the link, with the feature "link-faults": X and then Z.
+    one; ; two masks. Alice only
     """
 
     KIND_FIELD_NUMBER: _builtins.int

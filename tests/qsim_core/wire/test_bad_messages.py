@@ -59,6 +59,7 @@ def test_the_recordings_hold_every_part_of_the_encoding():
         *("Factor.sparse", "Factor.classes", "Factor.walk", "HandOver.dropped", "Turn.repeat"),
         *("ClassState.partition", "ClassState.partition_of", "Site.link", "Column.frame"),
         *("Table.masks", "Table.lengths", "Table.entries"),
+        *("Factor.faulty", "FaultyState.classes", "FaultyState.signs", "FaultyState.constant"),
     }
 
 
