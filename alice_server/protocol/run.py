@@ -161,14 +161,9 @@ class AliceRun:
             self.judge(step, loop, challenge, [lab.join(early[c], late[c]) for c in COPIES])
 
     def _prepare_tests(self, loop: int) -> _Tests | None:
-        tossed = self.toss(loop)
-        if not isinstance(tossed, tuple | list) or [type(x) for x in tossed] != [Lanes, Lanes]:
-            raise InputError("toss must return two sets of lanes: to test before, and after")
-        before, after = tossed
+        before, after = checked_toss(self.toss(loop))
         if not before.count and not after.count:
             return None
-        if before.bits & after.bits:
-            raise InputError("toss put a lane in both sets; a round has room for one test")
         challenge = self.challenge(before | after, loop)
         return _Tests(before, challenge, [challenge.prepare() for _ in COPIES])
 
@@ -284,6 +279,15 @@ class AliceRun:
     def _differing_qubits(self, challenge: AnyChallenge) -> Words | None:
         """Where the two words of each test differ, if it is the protocol's own test."""
         return challenge.state.difference if type(challenge) is Challenge else None
+
+
+def checked_toss(tossed: tuple[Lanes, Lanes]) -> tuple[Lanes, Lanes]:
+    """What a variant's `toss` returned."""
+    if not isinstance(tossed, tuple | list) or [type(x) for x in tossed] != [Lanes, Lanes]:
+        raise InputError("toss must return two sets of lanes: to test before, and after")
+    if tossed[0].bits & tossed[1].bits:
+        raise InputError("toss put a lane in both sets; a round has room for one test")
+    return tossed
 
 
 def _tosses(coins: Coins, lanes: int, probability: float) -> Iterator[tuple[Lanes, Lanes]]:

@@ -14,7 +14,7 @@ import numpy as np
 from alice_server.data import Dataset
 from alice_server.protocol.challenge import AnyChallenge
 from alice_server.protocol.database import build_table
-from alice_server.protocol.run import AliceRun, checked_test_probability
+from alice_server.protocol.run import AliceRun, checked_test_probability, checked_toss
 from alice_server.protocol.variants import overriding, protocol_name
 from bob_client.attacks.attack import Attack
 from bob_client.attacks.job import as_baskets, find_attack, why_no_move
@@ -207,7 +207,7 @@ class _WatchedAlice(AliceRun):
         self._judged: Lanes | None = None  # during a verdict
 
     def toss(self, loop: int) -> tuple[Lanes, Lanes]:
-        self.tosses[loop] = super().toss(loop)
+        self.tosses[loop] = checked_toss(super().toss(loop))
         tosses = (self._original or self).tosses
         if loop not in tosses:
             raise _BatchOverError
