@@ -93,6 +93,11 @@ BREACHES = {
     "a replayed handle": ([DISCARD, measure(2)], {}, "no register under that handle"),
     "another job's handle": ([measure(9)], {}, "no register under that handle"),
     "a look-up": (LOOK_UP, {}, "only Alice may look"),
+    "a fault of the link": (
+        [Operation(kind=Operation.KIND_DISTURB, registers=[1], arrays=[b"", b""])],
+        {},
+        "only Alice may play",
+    ),
     "one register twice": ([], {"passing": {"registers": [1, 1]}}, "twice"),
     "a wait in his own turn": ([], {"wait": True}, "out of turn"),
     "an unknown kind": ([Operation(kind=99)], {}, "unknown"),
