@@ -12,6 +12,7 @@ from bob_client.attacks.one_round import (
     ReadAddress,
     Resend,
 )
+from bob_client.attacks.own_link import ClaimLoss, HideInErrors
 from bob_client.attacks.spreading import Amplify, CommonRows, Spread
 
 ATTACKS: dict[str, type[Attack]] = {
@@ -31,4 +32,6 @@ ATTACKS: dict[str, type[Attack]] = {
     "amplify": Amplify,
     "common-rows": CommonRows,
     "known-tests": KnownTests,
+    "hide-in-errors": HideInErrors,
+    "claim-loss": ClaimLoss,
 }

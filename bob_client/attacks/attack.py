@@ -9,6 +9,7 @@ import numpy as np
 
 from bob_client.protocol.run import BobRun
 from qsim_core.errors import RegisterError
+from qsim_core.protocol.faults import Faults
 from qsim_core.protocol.turns import BobPlay, Step, Turn
 from qsim_core.protocol.variants import Shape
 from qsim_core.quantum import bits
@@ -47,6 +48,11 @@ class Attack(BobRun[None]):
     no_move_when_hardened: ClassVar[str] = ""  # the reason, if the hardened protocol leaves none
     usual_runs: ClassVar[int] = 200
     most_lanes: ClassVar[int] = 256  # in one batch, to keep states within the simulator's limit
+    has_own_link: ClassVar[bool] = False  # a perfect one, whatever rates Alice publishes
+
+    # What Alice publishes. Whoever plays the attack sets these before `play`.
+    faults = Faults()
+    test_probability = 0.0
 
     def __init__(self, lab: Lab, shape: Shape, coins: Coins) -> None:
         super().__init__(lab, shape)

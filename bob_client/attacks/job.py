@@ -18,6 +18,11 @@ from qsim_core.protocol.variants import VARIANTS, Shape, Variant
 from qsim_core.quantum import bits
 from qsim_core.quantum.lab import Lab
 
+_NEEDS_OWN_LINK = (
+    "this attack needs a perfect link of its own, and a running Alice plays the link herself; "
+    "measure it with `qppda attack` and her --link-error and --link-loss"
+)
+
 
 @dataclass(frozen=True, repr=False)
 class AttackResult(Displayed):
@@ -77,13 +82,18 @@ def attack_alice(
 ) -> AttackResult:
     """One run at a time, until all are done or she catches him."""
     kind, meter = find_attack(attack), CostMeter(sampler.session.traffic)
-    if reason := why_no_move(kind, VARIANTS[sampler.info.protocol]):
+    reason = why_no_move(kind, VARIANTS[sampler.info.protocol])
+    if kind.has_own_link and sampler.info.faults:
+        reason = reason or _NEEDS_OWN_LINK
+    if reason:
         return AttackResult((), 0, None, meter.read(), reason)
     precision = choose_precision(precision, Hiding(), sampler.info.max_precision)
     played: list[Attack] = []
 
     def make_run(lab: Lab, shape: Shape) -> Attack:
         played.append(kind(lab, shape, sampler.coins))
+        played[-1].faults = sampler.info.faults
+        played[-1].test_probability = sampler.info.test_probability
         return played[-1]
 
     verdict, words, rounds = None, [], 0

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import secrets
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from copy import copy, deepcopy
 from dataclasses import dataclass, replace
 from functools import partial
@@ -14,6 +14,7 @@ import numpy as np
 from alice_server.data import Dataset
 from alice_server.protocol.challenge import AnyChallenge
 from alice_server.protocol.database import build_table
+from alice_server.protocol.link import play_over_link
 from alice_server.protocol.run import AliceRun, checked_test_probability, checked_toss
 from alice_server.protocol.variants import overriding, protocol_name
 from bob_client.attacks.attack import Attack
@@ -28,6 +29,8 @@ from qppda.attacks.simulation import Simulation
 from qppda.attacks.truth import Claimed, Truth
 from qsim_core.errors import CheatingError, InputError
 from qsim_core.executors.executor import Workers, open_executor
+from qsim_core.protocol.faults import Faults
+from qsim_core.protocol.tolerance import MemoryRecord
 from qsim_core.protocol.turns import Step
 from qsim_core.quantum.bits import Flags, Indices
 from qsim_core.quantum.coins import Coins
@@ -52,6 +55,7 @@ class RunRecord(NamedTuple):
     tests: int  # TestBob1
     tests_failed: int
     final_tests: int  # TestBob2
+    final_tests_failed: int
     rounds: int
     rows: int = 0  # less a correction for guesses, so it can be negative
     facts: int = 0
@@ -80,6 +84,24 @@ class AttackReport(Displayed):
     caveat: str | None = None
     """What the figures do not cover."""
     protocol: str = "paper"
+    link_error: float = 0.0
+    link_loss: float = 0.0
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader must know about the figures."""
+        notes = [self.caveat] if self.caveat else []
+        if faults := Faults(self.link_error, self.link_loss):
+            outcome = (
+                "She accused him, which ended the runs of that batch and the attack"
+                if self.runs_caught
+                else "She did not accuse him"
+            )
+            notes.append(
+                f"Alice judged all runs as one client's, by what her link ({faults}) explains. "
+                f"{outcome}."
+            )
+        return notes
 
     @staticmethod
     def of(records: Sequence[RunRecord], items: Sequence[str]) -> AttackReport:
@@ -93,7 +115,7 @@ class AttackReport(Displayed):
             tests=tests,
             tests_failed=failed,
             final_tests=sum(record.final_tests for record in records),
-            final_tests_failed=sum(record.final_tests for record in records if record.caught),
+            final_tests_failed=sum(record.final_tests_failed for record in records),
             rows_per_run=rows.value if rows else 0.0,
             test_detection=proportion(failed, tests),
             run_detection=proportion(caught, len(records)),
@@ -122,7 +144,7 @@ class AttackReport(Displayed):
             f"caught in {self.runs_caught:,} of {counted(self.runs, 'run')}, "
             f"{self.rows_per_run:,.2f} rows read in a run{under(self.protocol)}",
             [facts(figures), Listing(["true rows that he rebuilt"], rebuilt, len(self.rebuilt))],
-            warnings=[self.caveat] if self.caveat else [],
+            warnings=self.notes,
         )
 
 
@@ -138,8 +160,10 @@ def run_attack(
     progress: Callable[[float], None] | bool | None = None,
     workers: Workers = None,
     scheduler: str | None = None,
+    link_error: float = 0.0,
+    link_loss: float = 0.0,
 ) -> AttackReport:
-    """Every run is judged as if it were alone: it ends at the first test that it fails.
+    """On a perfect link every run is judged alone: it ends at the first test that it fails.
 
     Guesses do not count. To find them, each batch is played again on a table of made-up rows.
     The arguments are those of `qppda.run_attack`.
@@ -148,16 +172,21 @@ def run_attack(
     runs = kind.usual_runs if runs is None else whole_number("runs", runs, 1)
     whole_number("precision", precision, 1, _HIGHEST_PRECISION)
     checked_test_probability(test_probability)
+    faults = Faults(link_error, link_loss)
     # Always from a seed, since a replay needs the same coins.
     coins = Coins(secrets.randbits(128) if seed is None else whole_number("seed", seed, 0))
     alice = find_protocol(protocol)
-    name = protocol_name(alice)
+    setting: dict[str, Any] = {
+        "protocol": protocol_name(alice),
+        "link_error": link_error,
+        "link_loss": link_loss,
+    }
     if no_move := why_no_move(kind, alice.variant):
         nothing = Measured(0.0, 0.0, 0.0)
         return replace(
-            AttackReport.of([], ()), rows=nothing, facts=nothing, no_move=no_move, protocol=name
+            AttackReport.of([], ()), rows=nothing, facts=nothing, no_move=no_move, **setting
         )
-    game = _Game(kind, alice, precision, test_probability)
+    game = _Game(kind, alice, precision, test_probability, faults)
     truth = Truth(build_table(dataset, coins.spawn()))
     batches = game.batches(truth.table, runs, coins)
     control = Truth(control_table(truth, coins.spawn()))
@@ -167,12 +196,16 @@ def run_attack(
         progress_bar("Attacking", 1, progress) as advance,
     ):
         calls = [partial(_score, game, truth, control, *batch) for batch in batches]
-        for finished in executor.map([WithClasses(call, (kind, alice)) for call in calls]):
+        for finished in (
+            _as_one_client(calls)
+            if faults
+            else executor.map([WithClasses(call, (kind, alice)) for call in calls])
+        ):
             records += finished
             if advance is not None:
                 advance(len(finished) / runs)
     caveat = None if alice.variant.hands_over_address else HARDENED_CAVEAT
-    return replace(AttackReport.of(records, dataset.items), caveat=caveat, protocol=name)
+    return replace(AttackReport.of(records, dataset.items), caveat=caveat, **setting)
 
 
 def run_detection(
@@ -186,6 +219,15 @@ def run_detection(
         alice, bob = game.play(table, lanes, own_coins)
         records += (_record(alice, bob, lane) for lane in range(lanes))
     return replace(AttackReport.of(records, ()), rows=None, facts=None)
+
+
+def _as_one_client(batches: Sequence[Callable[..., list[RunRecord]]]) -> Iterator[list[RunRecord]]:
+    """One after another, since Alice's verdict rests on the earlier ones, until she accuses him."""
+    past = MemoryRecord()
+    for batch in batches:
+        yield (records := batch(past))
+        if any(record.caught for record in records):
+            return
 
 
 class _BatchOverError(Exception):
@@ -226,6 +268,9 @@ class _WatchedAlice(AliceRun):
         if failed.shape != ids.shape:
             raise InputError("abort_if needs one flag for each lane; say which with lanes=")
         caught = ids[failed.astype(np.bool_)]
+        if self.faults and caught.size:  # She accuses the client, and not one run.
+            self._catch(self.lab.lanes.ids, 2 * loop + 1)
+            return
         if self._judged is None:
             self.left_traces[caught] |= self.is_free[caught]
             self._catch(caught, 2 * loop + 1)
@@ -248,6 +293,7 @@ class _Game(NamedTuple):
     honest: type[AliceRun]
     precision: int
     test_probability: float
+    faults: Faults = Faults()
 
     def batches(self, table: Table, runs: int, coins: Coins) -> list[tuple[int, Coins]]:
         """The lanes and the coins of each."""
@@ -257,7 +303,12 @@ class _Game(NamedTuple):
         return [(min(width, runs - start), coins.spawn()) for start in range(0, runs, width)]
 
     def play(
-        self, table: Table, lanes: int, coins: Coins, original: _WatchedAlice | None = None
+        self,
+        table: Table,
+        lanes: int,
+        coins: Coins,
+        original: _WatchedAlice | None = None,
+        past: MemoryRecord | None = None,
     ) -> tuple[_WatchedAlice, Attack]:
         simulation = Simulation(lanes, coins)
         alice = overriding(self.honest, _WatchedAlice)(
@@ -265,8 +316,10 @@ class _Game(NamedTuple):
         )
         alice.watch(original)
         bob = self.attack(simulation.bob_lab, alice.shape, coins.spawn())
+        bob.faults, bob.test_probability = self.faults, self.test_probability
+        turns = play_over_link(alice, self.faults, coins, past, has_own_link=bob.has_own_link)
         try:
-            simulation.play(alice.play(), bob.play())
+            simulation.play(turns, bob.play())
         except _BatchOverError:
             pass
         except CheatingError as error:
@@ -277,10 +330,19 @@ class _Game(NamedTuple):
         return alice, bob
 
 
-def _score(game: _Game, truth: Truth, control: Truth, lanes: int, coins: Coins) -> list[RunRecord]:
-    same_coins = deepcopy(coins)
-    alice, bob = game.play(truth.table, lanes, coins)
-    replay = game.play(control.table, lanes, same_coins, alice)[1] if bob.readings else bob
+def _score(
+    game: _Game,
+    truth: Truth,
+    control: Truth,
+    lanes: int,
+    coins: Coins,
+    past: MemoryRecord | None = None,
+) -> list[RunRecord]:
+    same_coins, same_past = deepcopy((coins, past))
+    alice, bob = game.play(truth.table, lanes, coins, past=past)
+    replay = (
+        game.play(control.table, lanes, same_coins, alice, same_past)[1] if bob.readings else bob
+    )
     records = []
     for lane in range(lanes):
         end, offset = int(alice.caught_at[lane]), int(alice.offsets[lane])
@@ -304,11 +366,17 @@ def _record(alice: _WatchedAlice, bob: Attack, lane: int) -> RunRecord:
     end = int(alice.caught_at[lane])
     repeats = sum(bool(lanes.mask[lane]) for loop, lanes in bob.repeats if 2 * loop + 1 < end)
     loops_reached = (end + 1) // 2 - alice.variant.first_loop
+    caught = not alice.is_free[lane]
+    failed = int(end < 2 * alice.shape.loops and not alice.left_traces[lane])
+    final_failed = int(alice.met[Step.FLAG][lane]) * caught
+    if alice.faults:  # She counts failures for the whole batch. They go to its first run.
+        failed, final_failed = (alice.failed_tests[step] * (lane == 0) for step in alice.met)
     return RunRecord(
-        not alice.is_free[lane],
+        caught,
         int(alice.met[Step.ORACLE][lane]),
-        int(end < 2 * alice.shape.loops and not alice.left_traces[lane]),
+        failed,
         int(alice.met[Step.FLAG][lane]),
+        final_failed,
         min(loops_reached, bob.loops_begun) + repeats,
     )
 

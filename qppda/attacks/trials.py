@@ -43,11 +43,14 @@ def run_attack(  # type: ignore[misc]  # the overloads abridge the keywords
     progress: Callable[[float], None] | bool | None = None,
     workers: Workers = None,
     scheduler: str | None = None,
+    link_error: float = 0.0,
+    link_loss: float = 0.0,
 ) -> bob_trials.AttackReport | AliceAttackReport:
     """Play a dishonest Bob or Alice against the honest other, and check what was learnt.
 
     `attack` and `protocol` are each a name, a class, or "FILE.py:Class". `noise`, `mask` and
-    `traps` are Bob's defences against an attack of Alice's. Each run is judged alone.
+    `traps` are Bob's defences against an attack of Alice's. Each run is judged alone,
+    but with a `link_error` or `link_loss` Alice judges all of Bob's as one client's.
     `progress` is called with the share of the job done since its last call; True shows a bar.
     Batches run in this process, or in `workers` local ones ("auto": one a core, if the work is
     long), or on the Dask `scheduler`. A seeded result is the same in each case.
@@ -64,10 +67,20 @@ def run_attack(  # type: ignore[misc]  # the overloads abridge the keywords
     }
     if issubclass(kind, Attack):
         refuse_defences(attack if isinstance(attack, str) else kind.__name__, noise, mask, traps)
+        trial.update(link_error=link_error, link_loss=link_loss)
         return bob_trials.run_attack(kind, dataset, progress=progress, **trial)
+    refuse_faults(link_error, link_loss)
     with progress_bar("Attacking", 1, progress) as advance:
         return run_alice_attack(
             kind, dataset, noise=noise, mask=mask, traps=traps, progress=advance, **trial
+        )
+
+
+def refuse_faults(link_error: float, link_loss: float) -> None:
+    if link_error or link_loss:
+        raise InputError(
+            "Alice's attacks are measured on a perfect link only; "
+            "leave out --link-error and --link-loss"
         )
 
 

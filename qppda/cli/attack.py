@@ -75,6 +75,18 @@ def _list_attacks(context: click.Context, _: click.Parameter, wanted: bool) -> N
     metavar="RATE",
     help="Against Alice's attacks: the share of Bob's runs that are traps. Default 0.",
 )
+@click.option(
+    "--link-error",
+    default=0.0,
+    metavar="E",
+    help="With Bob's attacks: a qubit's chance of an error on each crossing. Default 0.",
+)
+@click.option(
+    "--link-loss",
+    default=0.0,
+    metavar="L",
+    help="With Bob's attacks: a qubit's chance of being lost on each crossing. Default 0.",
+)
 @seed_option
 @executor_options("one for each core, if the work is long enough")
 @reading_options
@@ -98,12 +110,15 @@ def attack(
     from qppda.attacks.alice_trials import run_alice_attack
     from qppda.attacks.bob_trials import run_attack
     from qppda.attacks.loading import find_any_attack, find_protocol
-    from qppda.attacks.trials import refuse_defences
+    from qppda.attacks.trials import refuse_defences, refuse_faults
     from qppda.cli import attack_output
 
     kind = find_any_attack(name)
+    link = {key: options.pop(key) for key in ("link_error", "link_loss")}
     if is_bobs := issubclass(kind, Attack):
         refuse_defences(name, noise, mask, traps)
+    else:
+        refuse_faults(**link)
     trial = {
         key: options.pop(key)
         for key in ("runs", "precision", "test_probability", "seed", "scheduler")
@@ -112,7 +127,7 @@ def attack(
     trial["workers"] = options.pop("workers") or "auto"
     dataset = read_dataset(data, **options)
     if issubclass(kind, Attack):
-        report = run_attack(kind, dataset, progress=True, **trial)
+        report = run_attack(kind, dataset, progress=True, **trial, **link)
         document, show = (
             report.to_dict(),
             partial(attack_output.print_bob_report, name, kind.summary, report),

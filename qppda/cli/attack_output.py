@@ -29,8 +29,11 @@ def print_bob_report(name: str, summary: str, report: AttackReport) -> None:
         print(plain(f"{name} {verdict}"))
         return
     _print_heading(name, summary, report.protocol)
+    on_faulty_link = report.link_error or report.link_loss
     figures = {
-        "caught by a test": _share(report.test_detection, report.tests_failed, report.tests),
+        "tests failed" if on_faulty_link else "caught by a test": _share(
+            report.test_detection, report.tests_failed, report.tests
+        ),
         "caught in a run": _share(report.run_detection, report.runs_caught, report.runs),
         "rounds until caught": _figure(report.rounds_before_caught, ",.1f", "never caught"),
         "rows learnt in a run": _figure(report.rows, ",.2f"),
@@ -40,8 +43,8 @@ def print_bob_report(name: str, summary: str, report: AttackReport) -> None:
     for label, figure in figures.items():
         print(f"{label:<22}{figure}")
     print(_INTERVALS)
-    if report.caveat:
-        print(report.caveat)
+    for note in report.notes:
+        print(note)
     if report.rebuilt:
         print("\nSome rows that Bob rebuilt, checked against the table:")
     for row in report.rebuilt:

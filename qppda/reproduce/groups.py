@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple, Protocol
 
 from alice_server.data import Dataset
-from qppda.reproduce import figures, findings, plan
+from qppda.reproduce import figures, findings, links, plan
 from qppda.reproduce.batches import BatchTotals
 from qppda.reproduce.claims import Paper
 from qppda.reproduce.comparison import Comparison
@@ -121,6 +121,14 @@ GROUPS = (
         figures=figures.hardened,
         table=Comparison,
         finding=findings.hardened,
+    ),
+    Group(
+        "links",
+        "Imperfect links",
+        links.measurements,
+        attacks=tuple(links.ATTACKS),
+        figures=links.figures,
+        table=links.Crossover,
     ),
 )
 

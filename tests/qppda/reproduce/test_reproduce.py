@@ -32,6 +32,8 @@ TINY = setting.Scale(
     example_rows=1000,
     compared_rows=(100, 200),
     compared_precisions=(3,),
+    link_rates=(1e-4, 1e-2),
+    link_precisions=(2,),
 )
 TABLE = setting.generated_table(128, 40)
 
