@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from alice_server.data import Dataset
+from alice_server.policy.link_capacity import require_batch_fits
 from alice_server.protocol.challenge import AnyChallenge
 from alice_server.protocol.database import build_table
 from alice_server.protocol.link import play_over_link
@@ -27,8 +28,9 @@ from qppda.attacks.intervals import Measured, mean, measured_text, proportion, u
 from qppda.attacks.loading import find_protocol
 from qppda.attacks.simulation import Simulation
 from qppda.attacks.truth import Claimed, Truth
-from qsim_core.errors import CheatingError, InputError
+from qsim_core.errors import CheatingError, InputError, RefusedError
 from qsim_core.executors.executor import Workers, open_executor
+from qsim_core.protocol.capacity import most_faulty_lanes
 from qsim_core.protocol.faults import Faults
 from qsim_core.protocol.tolerance import MemoryRecord
 from qsim_core.protocol.turns import Step
@@ -300,6 +302,13 @@ class _Game(NamedTuple):
         width = min(self.attack.most_lanes, max(1, _BATCH_BYTES // (table.width << self.precision)))
         if not self.honest.variant.hands_over_address:  # Her address stays spread over the table.
             width = min(width, max(1, MAX_STATE_BYTES // (64 * table.size)))
+        if self.faults and not self.attack.has_own_link:
+            size = table.address_qubits, table.width, self.precision
+            try:
+                require_batch_fits(*size, 1)
+            except RefusedError as refusal:
+                raise InputError(str(refusal)) from None
+            width = min(width, most_faulty_lanes(*size))
         return [(min(width, runs - start), coins.spawn()) for start in range(0, runs, width)]
 
     def play(

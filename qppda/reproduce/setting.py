@@ -28,7 +28,7 @@ class Scale:
     example_rows: int = 10**6
     compared_rows: tuple[int, ...] = (250, 1000, 4000, 16_000)  # in the plot of rows against N
     compared_precisions: tuple[int, ...] = (4, 6)  # the others, in that against T
-    link_rates: tuple[float, ...] = (1e-5, 1e-4, 3e-4, 1e-3, 3e-3, 1e-2)
+    link_rates: tuple[float, ...] = (1e-5, 1e-4, 3e-4, 1e-3, 3e-3)
     link_precisions: tuple[int, ...] = (2, 3, 4, 5, 6)
 
     def runs(self, usual: int) -> int:
@@ -51,7 +51,7 @@ QUICK = Scale(
     lanes=(1, 256),
     compared_rows=(250, 4000),
     compared_precisions=(6,),
-    link_rates=(1e-4, 1e-3, 1e-2),
+    link_rates=(1e-4, 3e-4, 3e-3),
     link_precisions=(3, 5),
 )
 

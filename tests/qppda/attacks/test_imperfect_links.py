@@ -66,5 +66,7 @@ def test_what_cannot_be_measured_is_refused():
         attack("probe", link_loss=0.1)
     with pytest.raises(InputError, match="--link-error is 2"):
         attack("parity", link_error=2)
+    with pytest.raises(InputError, match="cannot follow"):
+        run_attack("parity", generated_table(1 << 14, 2), precision=14, link_error=1e-6)
     with connect(Alice(generated_table(4, 3), link_error=1e-4)) as bob:
         assert "perfect link of its own" in bob.attack("hide-in-errors").no_move

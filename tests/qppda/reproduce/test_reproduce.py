@@ -106,6 +106,15 @@ def test_a_verdict_follows_its_measurement(results, key, measurement, figure, ag
     assert given(vague) == "inconclusive"
 
 
+def test_errors_cost_counting_its_lead_over_sampling():
+    scale = replace(TINY, link_rates=(1e-5, 1e-2), link_precisions=(4,), effort=0.25)
+    measured = plan.run_measurements(measurements_of(TABLE, scale, 1, chosen(["links"])))
+    report = Report(measured, TABLE, "test", scale, 1, chosen(["links"]))
+    assert "between error rates 1e-05 and 0.01" in report.to_text()
+    few, many = report.to_dict()["plots"]["link_rows"]["hide-in-errors"]
+    assert few[1] < many[1]
+
+
 def spoiled(owner, name, change):
     """Passes the method's result, and then its arguments, through `change`."""
     method = getattr(owner, name)
