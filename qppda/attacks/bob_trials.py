@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from alice_server.data import Dataset
-from alice_server.policy.link_capacity import require_batch_fits
 from alice_server.protocol.challenge import AnyChallenge
 from alice_server.protocol.database import build_table
 from alice_server.protocol.link import play_over_link
@@ -28,7 +27,7 @@ from qppda.attacks.intervals import Measured, mean, measured_text, proportion, u
 from qppda.attacks.loading import find_protocol
 from qppda.attacks.simulation import Simulation
 from qppda.attacks.truth import Claimed, Truth
-from qsim_core.errors import CheatingError, InputError, RefusedError
+from qsim_core.errors import CheatingError, InputError
 from qsim_core.executors.executor import Workers, open_executor
 from qsim_core.protocol.capacity import most_faulty_lanes
 from qsim_core.protocol.faults import Faults
@@ -303,13 +302,18 @@ class _Game(NamedTuple):
         if not self.honest.variant.hands_over_address:  # Her address stays spread over the table.
             width = min(width, max(1, MAX_STATE_BYTES // (64 * table.size)))
         if self.faults and not self.attack.has_own_link:
-            size = table.address_qubits, table.width, self.precision
-            try:
-                require_batch_fits(*size, 1)
-            except RefusedError as refusal:
-                raise InputError(str(refusal)) from None
-            width = min(width, most_faulty_lanes(*size))
+            width = min(width, self._followed_lanes(table))
         return [(min(width, runs - start), coins.spawn()) for start in range(0, runs, width)]
+
+    def _followed_lanes(self, table: Table) -> int:
+        lanes_at = partial(most_faulty_lanes, table.address_qubits, table.width)
+        if lanes := lanes_at(self.precision):
+            return lanes
+        fits = max(filter(lanes_at, range(1, self.precision)), default=0)
+        raise InputError(
+            f"on an imperfect link the simulator cannot follow precision {self.precision} on this "
+            f"table; use {f'--precision {fits} or less' if fits else 'fewer rows'}"
+        )
 
     def play(
         self,

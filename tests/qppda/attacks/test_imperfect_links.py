@@ -70,3 +70,10 @@ def test_what_cannot_be_measured_is_refused():
         run_attack("parity", generated_table(1 << 14, 2), precision=14, link_error=1e-6)
     with connect(Alice(generated_table(4, 3), link_error=1e-4)) as bob:
         assert "perfect link of its own" in bob.attack("hide-in-errors").no_move
+
+
+def test_a_wide_batch_reports_only_where_there_was_a_test():
+    report = attack("claim-loss", runs=250, test_probability=0.1, link_loss=1e-4)
+    # Reports made at once cover two rows in twice the share of rounds that lose a qubit.
+    prompt = 16 * 2 * 2 * Faults(loss=1e-4).loss_chance(4 + 6 + 16)
+    assert report.rows.low > 2 * prompt and report.runs_caught == 0

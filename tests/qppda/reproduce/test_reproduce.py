@@ -272,8 +272,13 @@ def test_the_files(tmp_path, monkeypatch, capsys, results):
     figures = json.loads((tmp_path / "out" / "report.json").read_text())
     html = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
     assert (figures["format_version"], figures["setting"]["seed"]) == (1, 1)
-    assert html.count("<svg") == len(figures["plots"]) == 6
-    tables = figures["claims"], figures["arithmetic"], figures["hiding"]["attacks"]
+    assert html.count("<svg") == len(figures["plots"]) == 9
+    tables = (
+        figures["claims"],
+        figures["arithmetic"],
+        figures["hiding"]["attacks"],
+        figures["links"],
+    )
     assert html.count("<tr><td>") == sum(map(len, (*tables, *figures["protocols"].values())))
     assert html.count("compact form") == 3  # the comparison, and the two plots
     assert "&lt;b&gt;shop.csv" in html and "http" not in html.replace("http-equiv", "")
