@@ -51,7 +51,7 @@ class HardenedRun(AliceRun):
             qubit = shape.control_qubit(loop) or 0
             self.copies = [(controls[copy][qubit], self.copies[copy][-1]) for copy in COPIES]
             yield from self.tested_round(Step.ORACLE, loop)
-            self.check_cleared(loop, self._changed_data(loop))
+            self.check_cleared(loop, self._changed_data())
             for copy in COPIES:
                 controls[copy][qubit] = self.copies[copy][0]
                 lab.reflect(self._addresses[copy], controls[copy][qubit].qubit(0))
@@ -86,13 +86,13 @@ class HardenedRun(AliceRun):
         first, second = (rows[lanes.ids] for rows in self.test_rows)
         return RowChallenge(self.lab, lanes, self.shape.data, first, first ^ second, self.coins)
 
-    def _changed_data(self, loop: int) -> Flags:
+    def _changed_data(self) -> Flags:
         """Clear both copies' data. Returns where it came back changed, and not by the link."""
         data = [self.apply_database(copy)[-1] for copy in COPIES]
         if not self.faults:
             return any_ones(self.lab.measure(*data))
         changed = any_ones([self.reset_data(register) for register in data])
-        counted = self._lossless(loop, self.lab.lanes)
+        counted = self._lossless(self.lab.lanes, of_tests=False)
         chance = leftover_chance(self.faults, self.shape)
         if not self._hands_over_as_is():
             chance = any_error_chance(self.faults, self.shape, Step.ORACLE)

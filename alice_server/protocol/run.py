@@ -61,7 +61,8 @@ class AliceRun:
         self.tests: Counter[Step] = Counter()
         self.failed_tests: Counter[Step] = Counter()  # on an imperfect link; void ones are left out
         self.void_tests: Counter[Step] = Counter()
-        self._lost: dict[int, Lanes] = {}  # by loop: where a qubit of its tested round was lost
+        self._early = Lanes.of(0, lab.lanes.total)  # whose test came first in the latest round
+        self._lost: dict[bool, Lanes] = {}  # in that round, by `Turn.repeat`
         self._tosses: tuple[float, Iterator[tuple[Lanes, Lanes]]] | None = None  # with their odds
         self._next_round: int | None = None  # between two rounds, the one to come
         self._ready: dict[int, _Tests | None] = {}  # by round, from `work_ahead`
@@ -131,6 +132,8 @@ class AliceRun:
         """
         lab, self._next_round = self.lab, None
         tests = self._ready.pop(loop) if loop in self._ready else self._prepare_tests(loop)
+        if self.faults:
+            self._early, self._lost = tests.before if tests else lab.lanes - lab.lanes, {}
         if tests is None:
             for copy in COPIES:
                 turn = Turn(step, loop, copy, self.apply_database(copy))
@@ -196,7 +199,7 @@ class AliceRun:
         self.tests[step] += challenge.lanes.count
         failed = challenge.judge(step, *copies)
         if self.faults:
-            counted = self._lossless(loop, challenge.lanes)
+            counted = self._lossless(challenge.lanes, of_tests=True)
             self.void_tests[step] += int((~counted).sum())
             self.failed_tests[step] += int((failed & counted).sum())
             chances = self.honest_failures(step, loop, challenge)
@@ -218,7 +221,7 @@ class AliceRun:
     def note_losses(self, turn: Turn, reported: Lanes | None, own: Lanes | None) -> None:
         """Hear of the lanes that lost a qubit of this turn, as Bob says, or of his answer.
 
-        A loss voids the checks of its round and lane, so it is there that reports are judged.
+        A loss voids the check of the copies that it struck, so only such reports are judged.
         """
         if turn.step not in TEST_NAMES:
             return
@@ -228,7 +231,7 @@ class AliceRun:
             raise ProtocolError("the client reported a loss in a lane that the turn did not span")
         for lost in (reported, own):
             if lost:
-                self._lost[turn.loop] = lost | self._lost.get(turn.loop, lost)
+                self._lost[turn.repeat] = lost | self._lost.get(turn.repeat, lost)
         chance = self.faults.loss_chance(sum(register.width for register in turn.registers))
         claims = self._unexplained(Check.LOSSES, np.full(lanes.count, chance), reported.mask)
         if claims.any():
@@ -255,9 +258,16 @@ class AliceRun:
                 f"cheating detected: {finding} in loop {loop}{self._grounds}, so the run is aborted"
             )
 
-    def _lossless(self, loop: int, lanes: Lanes) -> Flags:
-        lost = self._lost.get(loop)
-        return np.ones(lanes.count, np.bool_) if lost is None else ~lost.mask[lanes.ids]
+    def _lossless(self, lanes: Lanes, *, of_tests: bool) -> Flags:
+        """Where the latest round's test copies, or its real ones, lost no qubit.
+
+        A loss among the others must not count, or Bob could wait to see whether he was tested.
+        """
+        in_repeat = self._early.mask != of_tests
+        struck = np.zeros(len(in_repeat), np.bool_)
+        for repeat, lost in self._lost.items():
+            struck |= lost.mask & (in_repeat == repeat)
+        return ~struck[lanes.ids]
 
     def _unexplained(self, check: Check, chances: Chances, failed: Flags) -> Flags:
         """`failed`, if with these checks the client has failed more than the link explains."""

@@ -15,7 +15,6 @@ import numpy as np
 
 from bob_client.attacks.attack import Attack
 from qsim_core.protocol.honest_failures import mean_failure_chance
-from qsim_core.protocol.tolerance import most_failures
 from qsim_core.protocol.turns import COPIES, Step, Turn
 from qsim_core.protocol.variants import Shape
 from qsim_core.quantum import bits
@@ -24,12 +23,9 @@ from qsim_core.quantum.lab import Lab, Registers
 from qsim_core.quantum.lanes import Lanes
 from qsim_core.quantum.predicates import Predicate
 
-_RISK = 0.01  # that he accepts in a batch, of a test judged before he can report a loss
-_BURST_MARGIN = 4  # between the reports that he expects in a round, and those that she bears
-
 
 class _RareReader(Attack):
-    """Reads both copies in a share of each lane's rounds, at even intervals."""
+    """Reads both copies in a share of each lane's rounds, at even intervals, and in no "Repeat"."""
 
     has_own_link = True
     greed: ClassVar[float] = 1.0  # multiplies that share
@@ -64,16 +60,13 @@ class _RareReader(Attack):
             self._credit[:] += self.share
             self.chosen = self._credit >= 1
             self._credit[:] -= self.chosen
-        if self.reads(turn) and (chosen := self.chosen[turn.data.lanes.ids]).any():
+        if not turn.repeat and (chosen := self.chosen[turn.data.lanes.ids]).any():
             turn = turn._replace(registers=self.read_where(turn, chosen))
             if not self.shape.variant.hands_over_address:
                 self._mark_last_reading(turn.copy)
         for mark in self._marks:
             self.lab.flip_phase(mark, turn.data, control=self.control_of(turn))
         return turn.registers
-
-    def reads(self, turn: Turn) -> bool:
-        return True
 
     def _mark_last_reading(self, copy: int) -> None:
         """So that G moves the address on. Both copies get both marks, as a test demands."""
@@ -93,47 +86,18 @@ class HideInErrors(_RareReader):
         """Half of the tests come in a "Repeat", which he leaves alone. A reading fails half."""
         return 4 * mean_failure_chance(self.faults, self.shape) if self.faults.error else 0.0
 
-    def reads(self, turn: Turn) -> bool:
-        return not turn.repeat
-
 
 class ClaimLoss(_RareReader):
-    """One reported loss voids the test of its round and lane, so it covers both copies.
-
-    In a wide batch he waits for the "Repeat", and reports only in the lanes that had a test.
-    """
+    """One reported loss voids a test, so it covers both copies."""
 
     summary = "Has a perfect link, reads, and reports as many qubits lost as --link-loss explains."
 
     def safe_share(self) -> float:
-        return max(self._prompt_share, self._late_share)
-
-    def report_loss(self, turn: Turn) -> Lanes | None:
-        is_late = self._late_share > self._prompt_share
-        if turn.step is not Step.ORACLE or turn.repeat != is_late or not self.share:
-            return None
-        lanes = turn.data.lanes
-        return lanes.select(self.chosen[lanes.ids] & (lanes.ids % len(COPIES) == self._side(turn)))
-
-    def _side(self, turn: Turn) -> int:
-        """Half of the lanes report in each copy's turn."""
-        return (turn.copy + turn.loop) % len(COPIES)
-
-    @cached_property
-    def _prompt_share(self) -> float:
         return len(COPIES) * self.faults.loss_chance(sum(self.shape.handed))
 
-    @cached_property
-    def _late_share(self) -> float:
-        lanes, tested = len(self.chosen), 2 * self.test_probability
-        if not self._prompt_share or not tested:
-            return 0.0
-        steady = self._prompt_share * (1 + tested) / tested
-        # His reports now come together, and she notices a burst.
-        checks = math.ceil(len(COPIES) * tested * lanes)
-        burst = most_failures(self._prompt_share / len(COPIES), checks) / _BURST_MARGIN
-        share = min(1.0, steady, burst / (tested * lanes))
-        # If no lane's test is left for the "Repeat", she judges before it.
-        too_late = (1 - self.test_probability) ** (lanes - 1)
-        failures = self.shape.loops * lanes * share * self.test_probability / 2
-        return share if too_late * failures < _RISK else 0.0
+    def report_loss(self, turn: Turn) -> Lanes | None:
+        if turn.step is not Step.ORACLE or turn.repeat or not self.share:
+            return None
+        lanes = turn.data.lanes
+        side = (turn.copy + turn.loop) % len(COPIES)  # Half of the lanes report in each turn.
+        return lanes.select(self.chosen[lanes.ids] & (lanes.ids % len(COPIES) == side))

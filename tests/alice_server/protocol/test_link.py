@@ -112,13 +112,15 @@ def test_cheats_are_accused(kind, faults, bob, finding):
         play(kind, faults, bob, has_own_link=True)
 
 
-def test_a_loss_excuses_only_its_own_round():
+@pytest.mark.parametrize(("repeats", "loop"), [({False, True}, 1), ({False}, 0), ({True}, 0)])
+def test_a_loss_excuses_only_the_copies_that_it_struck(repeats, loop):
     class ClaimsOnce(Reader):
         def report_loss(self, turn):
-            return self.lab.lanes if turn[:3] == (Step.ORACLE, 0, 0) and not turn.repeat else None
+            claims = turn[:3] == (Step.ORACLE, 0, 0) and turn.repeat in repeats
+            return turn.data.lanes if claims else None
 
-    with pytest.raises(CheatingError, match="TestBob1 failed in loop 1"):
-        play(AliceRun, Faults(loss=0.2), ClaimsOnce, lanes=8, has_own_link=True)
+    with pytest.raises(CheatingError, match=f"TestBob1 failed in loop {loop}"):
+        play(AliceRun, Faults(loss=0.2), ClaimsOnce, lanes=12, has_own_link=True)
 
 
 def test_a_report_must_lie_within_its_turn():

@@ -43,7 +43,7 @@ def test_he_fails_as_many_tests_as_the_link_would():
     assert abs(report.tests_failed - expected) < 4 * math.sqrt(expected)
 
 
-def test_a_narrow_batch_reports_losses_in_time():
+def test_a_reported_loss_hides_a_reading_from_the_test():
     report = attack("claim-loss", runs=2, precision=6, link_loss=1e-2)
     assert report.rows_per_run > 0 and (report.tests_failed, report.runs_caught) == (0, 0)
 
@@ -72,8 +72,10 @@ def test_what_cannot_be_measured_is_refused():
         assert "perfect link of its own" in bob.attack("hide-in-errors").no_move
 
 
-def test_a_wide_batch_reports_only_where_there_was_a_test():
-    report = attack("claim-loss", runs=250, test_probability=0.1, link_loss=1e-4)
-    # Reports made at once cover two rows in twice the share of rounds that lose a qubit.
-    prompt = 16 * 2 * 2 * Faults(loss=1e-4).loss_chance(4 + 6 + 16)
-    assert report.rows.low > 2 * prompt and report.runs_caught == 0
+def test_a_loss_reported_in_the_repeat_does_not_void_the_test_before_it():
+    class Late(ATTACKS["claim-loss"]):
+        def report_loss(self, turn):
+            return super().report_loss(turn._replace(repeat=not turn.repeat))
+
+    report = attack(Late, runs=250, link_loss=1e-3)
+    assert report.tests_failed > 0 and report.runs_caught == 250
