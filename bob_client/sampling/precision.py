@@ -80,6 +80,11 @@ def check_link(info: Info, precision: int, hiding: Hiding) -> None:
     )
 
 
+def bears_counting(info: Info) -> bool:
+    """Whether the link bears even the shortest run: precision 1, with the query not hidden."""
+    return _pick(info, Hiding(), 1) is not None
+
+
 def _pick(info: Info, hiding: Hiding, most: int) -> tuple[int, Odds] | None:
     while most and not most_lanes(info, most + hiding.qubits):
         most -= 1
@@ -104,7 +109,7 @@ def _bears_none(info: Info, hiding: Hiding) -> RefusedError:
 def _advice(info: Info, hiding: Hiding, precision: int) -> str:
     if picked := _pick(info, hiding, precision - 1):
         return f"use a precision of at most {picked[0]}"
-    if hiding.qubits and _pick(info, Hiding(), 1):
+    if hiding.qubits and bears_counting(info):
         return f"--noise 0{' without --mask' * hiding.mask} shortens a run, but hides no query"
     return "this table needs a better link"
 

@@ -21,7 +21,7 @@ from bob_client.protocol.search import FlaglessGroverRun, GroverRun, WalkRun
 from bob_client.query import Conjunction, Query
 from bob_client.results import Cost, cost_text
 from bob_client.sampling.meter import JobMeter
-from bob_client.sampling.precision import most_lanes, odds_at
+from bob_client.sampling.precision import bears_counting, most_lanes, odds_at
 from bob_client.sampling.sampler import Sampler
 from bob_client.settings import Hiding, choose_precision
 from qsim_core.data.synthetic import Synthetic, json_entry
@@ -156,6 +156,8 @@ def _check_link(info: Info, method: str, control_qubits: int) -> None:
         reason = "almost no run of a search would survive the losses on Alice's link"
     else:
         return
+    if not bears_counting(info):
+        raise RefusedError(f"{reason}; this table needs a better link, even for counting")
     raise RefusedError(f"{reason}; use `bob count`, whose interval allows for the link")
 
 

@@ -175,3 +175,12 @@ def test_batches_and_precision_fit_the_simulator(monkeypatch, caplog):
 def test_search_refuses_a_link_with_errors():
     with bob_at(link_error=1e-6) as bob, pytest.raises(RefusedError, match="bob count"):
         bob.search("b")
+
+
+@pytest.mark.parametrize("link", [{"link_error": 0.2}, {"link_loss": 0.3}])
+def test_search_does_not_advise_a_count_that_would_be_refused_too(link):
+    with bob_at(**link) as bob:
+        with pytest.raises(RefusedError, match="needs a better link"):
+            bob.count("b", noise=0)
+        with pytest.raises(RefusedError, match="needs a better link, even for counting"):
+            bob.search("b")
