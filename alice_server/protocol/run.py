@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator
+from numbers import Real
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -311,8 +312,8 @@ def _tosses(coins: Coins, lanes: int, probability: float) -> Iterator[tuple[Lane
 
 
 def checked_test_probability(test_probability: float) -> None:
-    if not 0 <= test_probability <= 0.5:
+    if not isinstance(test_probability, Real) or not 0 <= float(test_probability) <= 0.5:
         raise InputError(
-            f"--test-probability is {test_probability}; give a number from 0 to 0.5, "
+            f"--test-probability is {test_probability!r}; give a number from 0 to 0.5, "
             "as it applies both before and after a real round"
         )

@@ -49,6 +49,7 @@ class Attack(BobRun[None]):
     usual_runs: ClassVar[int] = 200
     most_lanes: ClassVar[int] = 256  # in one batch, to keep states within the simulator's limit
     has_own_link: ClassVar[bool] = False  # a perfect one, whatever rates Alice publishes
+    hides_in: ClassVar[str] = ""  # the field of `Faults` without which he reads nothing
 
     # What Alice publishes. Whoever plays the attack sets these before `play`.
     faults = Faults()

@@ -81,6 +81,7 @@ class HideInErrors(_RareReader):
     """Lets his failed tests pass for the link's errors."""
 
     summary = "Has a perfect link, and reads so rarely that --link-error explains his failed tests."
+    hides_in = "error"
 
     def safe_share(self) -> float:
         """Half of the tests come in a "Repeat", which he leaves alone. A reading fails half."""
@@ -91,6 +92,7 @@ class ClaimLoss(_RareReader):
     """One reported loss voids a test, so it covers both copies."""
 
     summary = "Has a perfect link, reads, and reports as many qubits lost as --link-loss explains."
+    hides_in = "loss"
 
     def safe_share(self) -> float:
         return len(COPIES) * self.faults.loss_chance(sum(self.shape.handed))

@@ -206,6 +206,8 @@ def run_attack(
             if advance is not None:
                 advance(len(finished) / runs)
     caveat = None if alice.variant.hands_over_address else HARDENED_CAVEAT
+    if kind.hides_in and not getattr(faults, kind.hides_in):
+        caveat = f"He reads only what a link can explain, so give --link-{kind.hides_in}."
     return replace(AttackReport.of(records, dataset.items), caveat=caveat, **setting)
 
 

@@ -141,7 +141,10 @@ def figures(results: Results, scale: Scale) -> Iterator[Figure]:
             line(results, f"counting, T = {1 << t}", "error", counted),
             line(results, f"sampling, T = {1 << t}", "error", sampled)._replace(dots=False),
         ]
-    title, note = "Error against the link's error rate", "Counting wins while it is below sampling."
+    title, note = (
+        "Error against the link's error rate",
+        "Two of the precisions tried. Counting wins while it is below sampling.",
+    )
     yield Figure("link_error", title, errors, _RATE, Axis("median error", log=True), note)
     best = [Point(each.link_error, each.precision) for each in Crossover(results, scale).best]
     yield Figure(
@@ -149,7 +152,7 @@ def figures(results: Results, scale: Scale) -> Iterator[Figure]:
         "The best precision against the error rate",
         [Series("least median error", best, line=True)],
         _RATE,
-        Axis("precision, t"),
+        Axis("precision, t", is_whole=True),
         f"Of those tried: {', '.join(map(str, scale.link_precisions))}.",
     )
     yield Figure(

@@ -47,6 +47,7 @@ class Axis(NamedTuple):
     label: str
     log: bool = False
     tick_format: str = "g"
+    is_whole: bool = False  # ticks at whole numbers only
 
     def shows(self, value: float) -> bool:
         return math.isfinite(value) and (value > 0 or not self.log)
@@ -77,13 +78,14 @@ class Scale:
     def _tick_values(self) -> list[float]:
         low, high = self._low, self._high
         if not self._axis.log:
-            return _round_values(low, high)
+            values = _round_values(low, high)
+            return [v for v in values if v % 1 == 0] if self._axis.is_whole else values
         if high - low < 1:
             return _round_values(10**low, 10**high)
         powers = range(math.floor(low), math.ceil(high) + 1, math.ceil((high - low) / _MOST_TICKS))
         digits = (1, 2, 5) if high - low < 2.5 else (1,)
-        values = (digit * 10.0**power for power in powers for digit in digits)
-        return [value for value in values if low <= math.log10(value) <= high]
+        rounded = (digit * 10.0**power for power in powers for digit in digits)
+        return [value for value in rounded if low <= math.log10(value) <= high]
 
 
 def _round_values(low: float, high: float) -> list[float]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from numbers import Real
 
 from qsim_core.errors import InputError
 
@@ -20,9 +21,9 @@ class Faults:
 
     def __post_init__(self) -> None:
         for flag, rate in (("--link-error", self.error), ("--link-loss", self.loss)):
-            if not 0 <= rate < 1:
+            if not isinstance(rate, Real) or not 0 <= float(rate) < 1:
                 raise InputError(
-                    f"{flag} is {rate}; give a chance for each qubit, at least 0 and below 1"
+                    f"{flag} is {rate!r}; give a chance for each qubit, at least 0 and below 1"
                 )
 
     def __bool__(self) -> bool:

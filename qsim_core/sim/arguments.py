@@ -48,7 +48,9 @@ def as_positions(value: Value, register: Register) -> Words:
 def as_unitary(matrix: Amplitudes) -> Amplitudes:
     matrix = np.asarray(matrix, np.complex128)
     require(
-        matrix.shape == (2, 2) and np.abs(matrix @ matrix.conj().T - np.eye(2)).max() < 1e-9,
+        matrix.shape == (2, 2)
+        and np.abs(matrix).max() < 2
+        and np.abs(matrix @ matrix.conj().T - np.eye(2)).max() < 1e-9,
         "a rotation needs a 2 x 2 unitary matrix",
     )
     return matrix

@@ -5,7 +5,7 @@ import signal
 import subprocess
 import sys
 import time
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import replace
 from functools import partial
 
@@ -80,12 +80,34 @@ def account(state):
     return only
 
 
-def test_a_sweep_is_the_same_on_each_executor_though_a_dask_worker_is_killed(cluster):
+@pytest.fixture
+def first_task_kills_its_worker(cluster, tmp_path):
+    """A file that exists once it has. Short tasks would be over before a kill from outside."""
+    from distributed import WorkerPlugin
+
+    mark = tmp_path / "killed"
+
+    class Kills(WorkerPlugin):
+        def transition(self, key, start, finish, **_):
+            if finish == "executing":
+                with suppress(FileExistsError):
+                    mark.touch(exist_ok=False)
+                    os.kill(os.getpid(), signal.SIGKILL)
+
+    cluster.register_plugin(Kills(), name="kills")
+    yield mark
+    cluster.wait_for_workers(2)
+    cluster.unregister_worker_plugin("kills")
+
+
+def test_a_sweep_is_the_same_on_each_executor_though_a_dask_worker_is_killed(
+    cluster, first_task_kills_its_worker
+):
     sweep = partial(run_attack, "copy-all", TABLE, runs=48, precision=4, seed=1)
-    progress = once(partial(kill_busy_worker, cluster))
-    on_dask = sweep(scheduler=cluster.scheduler.address, progress=progress)
-    assert progress.victim
-    assert progress.total == pytest.approx(1)
+    shares = []
+    on_dask = sweep(scheduler=cluster.scheduler.address, progress=shares.append)
+    assert first_task_kills_its_worker.exists()
+    assert sum(shares) == pytest.approx(1)
     assert on_dask == sweep() == sweep(workers=2)
     probes = partial(run_alice_attack, "probe", TABLE, runs=300, precision=2, traps=0.2, seed=1)
     assert probes() == probes(scheduler=cluster.scheduler.address)

@@ -34,7 +34,9 @@ def test_they_read_rows_unnoticed_and_are_caught_if_greedy(name, protocol):
 @pytest.mark.parametrize("name", LINKS)
 def test_a_perfect_link_leaves_them_nothing(name):
     report = attack(name, runs=4)
-    assert (report.rows_per_run, report.runs_caught, report.notes) == (0, 0, [])
+    assert (report.rows_per_run, report.runs_caught) == (0, 0)
+    (note,), (rate,) = report.notes, LINKS[name]
+    assert "--" + rate.replace("_", "-") in note
 
 
 def test_he_fails_as_many_tests_as_the_link_would():

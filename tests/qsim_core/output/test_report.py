@@ -3,7 +3,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from qsim_core.output.plot import Axis, Point, Series, plot
+from qsim_core.output.plot import Axis, Point, Scale, Series, plot
 
 
 def test_a_log_axis_spaces_decades_evenly_and_skips_what_it_cannot_show():
@@ -25,3 +25,8 @@ def test_equal_series_with_error_bars_can_each_be_seen():
     assert lowest > middle > top
     assert len({dot.get("cx") for dot in svg.iter("circle")}) == 6
     assert len({bar.get("d") for bar in svg.findall("path[@class='bar']")}) == 6
+
+
+def test_an_axis_of_whole_numbers_has_no_tick_between_them():
+    ticks = Scale(Axis("t", is_whole=True), [3, 5], 0, 100).ticks()
+    assert [str(label) for _, label in ticks] == ["3", "4", "5"]

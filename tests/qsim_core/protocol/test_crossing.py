@@ -55,7 +55,7 @@ def test_wide_registers_and_some_lanes():
     assert is_near(bits.unpack(lab.measure(wide)[0], 70), 0.2)
 
 
-@pytest.mark.parametrize("rate", [-0.1, 1, math.nan, math.inf])
+@pytest.mark.parametrize("rate", [-0.1, 1, math.nan, math.inf, "0.1", None])
 @pytest.mark.parametrize("name", ["error", "loss"])
 def test_a_rate_is_a_chance(name, rate):
     with pytest.raises(InputError, match=f"--link-{name}"):
