@@ -27,13 +27,11 @@ from typing import Any, NamedTuple, TypeVar
 from unittest import mock
 
 import numpy as np
-from google.protobuf.message import DecodeError
 
 import bob_client
 from alice_server import Alice, Dataset
 from qsim_core.errors import CheatingError, InputError, ProtocolError, RefusedError
 from qsim_core.proto.v1 import session_pb2 as wire
-from qsim_core.proto.v1.state_pb2 import HandOver
 from qsim_core.transport.link import ANONYMOUS, Responder
 from qsim_core.wire.lists import join_lists, split_lists
 
@@ -229,15 +227,6 @@ def flat_part(message: Any) -> Any:
     return next((part for part in parts(message) if getattr(part, "flat", None)), None)
 
 
-def wrapped(blob: bytes) -> HandOver | None:
-    """The protobuf in a blob of a flat hand-over, if that is what it holds."""
-    try:
-        message = HandOver.FromString(blob)
-    except DecodeError:
-        return None
-    return message if message.factors else None
-
-
 def damage_flat(data: bytes, donor: bytes, choices: Choices) -> bytes:
     """Keeps the outer layer whole, so that the damage reaches the checks behind it."""
     ours, theirs = split_lists(data), split_lists(donor)
@@ -245,16 +234,12 @@ def damage_flat(data: bytes, donor: bytes, choices: Choices) -> bytes:
     which = choices.below(2) if ours[1] else 0
     entries, spares = lists[which], theirs[which] or ours[which]
     at, how = choices.below(len(entries)), choices.below(8)
-    inner = wrapped(entries[at]) if which else None
     if how == 0:
         entries.insert(at, choices.pick(spares))
     elif how == 1:
         entries[at] = choices.pick(spares)
     elif how == 2 and len(entries) > 1:
         del entries[at]
-    elif inner is not None and how > 3:
-        damage_field(inner, next(filter(None, map(wrapped, theirs[1])), inner), choices)
-        entries[at] = inner.SerializeToString(deterministic=True)
     else:
         entries[at] = changed(entries[at], choices)
     return join_lists(*lists)
@@ -262,7 +247,7 @@ def damage_flat(data: bytes, donor: bytes, choices: Choices) -> bytes:
 
 def damage(message: Any, donor: Any, choices: Choices) -> None:
     times, flat = choices.pick([1, 1, 2, 3]), flat_part(message)
-    if flat is not None and choices.below(8):
+    if flat is not None and choices.below(2 if flat.hand_over.factors else 8):
         spare = (flat_part(donor) or flat).flat
         for _ in range(times):
             flat.flat = damage_flat(flat.flat, spare, choices)

@@ -30,12 +30,14 @@ class EncodedEnd(StatevectorEnd):
 
     def write(self, registers: Registers, message: Message) -> None:
         if self.is_flat:
-            message.flat = self.send_flat(registers)
+            message.flat = self.send_flat(registers, message.hand_over)
         else:
             self.send(registers, message.hand_over)
 
     def read(self, message: Message) -> Registers:
-        return self.receive_flat(message.flat) if self.is_flat else self.receive(message.hand_over)
+        if self.is_flat:
+            return self.receive_flat(message.flat, message.hand_over)
+        return self.receive(message.hand_over)
 
 
 class SharedWorld:

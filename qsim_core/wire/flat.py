@@ -1,6 +1,7 @@
 """The flat encoding of a hand-over. docs/simulator.md gives the format.
 
-It spells out what changes in every loop, and wraps the protobuf of everything else.
+It spells out what changes in every loop, and leaves the other factors in a protobuf beside it.
+Those may be large, so to nest them would cost several copies.
 """
 
 from __future__ import annotations
@@ -17,7 +18,6 @@ from qsim_core.sim.world import Contents, Factor, World
 from qsim_core.wire.arrays import check, malformed, read_flags, read_some_lanes, write_flags
 from qsim_core.wire.classes import read_flips, read_parity, same_layout
 from qsim_core.wire.lists import WRONG_LENGTH, join_lists, split_lists
-from qsim_core.wire.messages import parse
 from qsim_core.wire.mirror import MAX_FACTORS, Mirror
 from qsim_core.wire.registers import MAX_PIECES, MAX_SLOTS, Held
 from qsim_core.wire.sparse import (
@@ -46,7 +46,7 @@ class FlatMirror(Mirror):
         self._last_sent: SparseForm | None = None
         self._last_read: SparseForm | None = None
 
-    def pack_flat(self, registers: Sequence[Contents]) -> bytes:
+    def pack_flat(self, registers: Sequence[Contents], others: state_pb2.HandOver) -> bytes:
         """Describe released registers, which must span the same lanes."""
         handed, dropped, factors = self._outgoing(registers)
         numbers = [len(dropped), *dropped, len(factors)]
@@ -61,20 +61,19 @@ class FlatMirror(Mirror):
             elif isinstance(form, SparseForm):
                 self._write_terms(factor, form, old, numbers, blobs)
             else:
-                message = state_pb2.HandOver()
-                self._write_factor(factor, message)
+                self._write_factor(factor, others)
                 numbers.append(PROTOBUF)
-                blobs.append(message.SerializeToString())
         numbers += [len(registers), *handed.widths, len(handed.parts)]
         for slots, lanes in handed.parts:
             numbers += slots
             blobs.append(lanes)
         return join_lists(numbers, blobs)
 
-    def unpack_flat(self, data: bytes) -> Sequence[Contents]:
+    def unpack_flat(self, data: bytes, others: state_pb2.HandOver) -> Sequence[Contents]:
         """Check and apply what arrived. After an error the world must not be used again."""
         all_numbers, all_blobs = split_lists(data)
         numbers, blobs = iter(all_numbers), iter(all_blobs)
+        others_read = 0
         try:
             for number in islice(numbers, next(numbers)):
                 self._drop(number)
@@ -87,7 +86,8 @@ class FlatMirror(Mirror):
                 elif way == SIGNS:
                     self._read_signs(number, old, next(blobs))
                 elif way == PROTOBUF:
-                    self._read_protobuf(number, old, next(blobs))
+                    self._read_protobuf(number, old, others, others_read)
+                    others_read += 1
                 else:
                     self._read_terms(number, old, way, numbers, blobs)
             widths, parts = tuple(islice(numbers, next(numbers))), []
@@ -96,6 +96,7 @@ class FlatMirror(Mirror):
         except StopIteration:
             raise malformed(WRONG_LENGTH) from None
         check(next(numbers, None) is None and next(blobs, None) is None, WRONG_LENGTH)
+        check(others_read == len(others.factors), WRONG_LENGTH)
         return self._arrivals(widths, parts)
 
     def _write_terms(
@@ -181,15 +182,16 @@ class FlatMirror(Mirror):
             raise malformed("it negates terms of a state that is not in the sparse form")
         self._install(number, changed_signs(data, old), self._shared_live[number])
 
-    def _read_protobuf(self, number: int, old: Form | None, data: bytes) -> None:
-        message = parse(state_pb2.HandOver, data)
+    def _read_protobuf(
+        self, number: int, old: Form | None, others: state_pb2.HandOver, place: int
+    ) -> None:
         check(
-            len(message.factors) == 1 and message.factors[0].number == number,
-            "it wraps another state than the one it names",
+            place < len(others.factors) and others.factors[place].number == number,
+            "it describes another state than the one it names",
         )
-        if message.HasField("table"):
-            self._table.accept(message.table)
-        self._read_factor(message.factors[0], old)
+        if not place and others.HasField("table"):
+            self._table.accept(others.table)
+        self._read_factor(others.factors[place], old)
 
 
 def _counted(numbers: Iterator[int], most: int) -> range:

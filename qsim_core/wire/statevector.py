@@ -31,8 +31,8 @@ class StatevectorEnd:
     def receive(self, message: state_pb2.HandOver) -> Registers:
         return self.lab.adopt(self._mirror.unpack(message))
 
-    def send_flat(self, registers: Registers) -> bytes:
-        return self._mirror.pack_flat(self.lab.release(registers))
+    def send_flat(self, registers: Registers, others: state_pb2.HandOver) -> bytes:
+        return self._mirror.pack_flat(self.lab.release(registers), others)
 
-    def receive_flat(self, data: bytes) -> Registers:
-        return self.lab.adopt(self._mirror.unpack_flat(data))
+    def receive_flat(self, data: bytes, others: state_pb2.HandOver) -> Registers:
+        return self.lab.adopt(self._mirror.unpack_flat(data, others))

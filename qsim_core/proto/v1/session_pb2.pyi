@@ -405,7 +405,7 @@ class Turn(_message.Message):
     repeat: _builtins.bool
     """The paper's "Repeat", for the lanes that the registers span."""
     flat: _builtins.bytes
-    """In place of `hand_over`, if both parties have the feature "flat"."""
+    """With the feature "flat". `hand_over` then holds only the table and the factors named here."""
     lost: _builtins.bytes
     """The lanes in which this hand-over lost a qubit, and those in which Bob's last one did.
     Sets of lanes as in state.proto, except that empty means none.

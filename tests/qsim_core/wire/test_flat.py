@@ -9,6 +9,7 @@ from qsim_core.quantum.coins import Coins
 from qsim_core.quantum.predicates import Predicate
 from qsim_core.quantum.table import Table
 from qsim_core.sim.parts.pending import MAX_STEPS, Reflection
+from qsim_core.wire import statevector
 from qsim_core.wire.flat import (
     EDITS,
     FLIPS,
@@ -21,13 +22,29 @@ from qsim_core.wire.flat import (
     TERMS,
 )
 from qsim_core.wire.lists import join_lists, split_lists
-from qsim_core.wire.statevector import StatevectorEnd
 from qsim_core.wire.tables import SharedTable
 
 pytestmark = pytest.mark.filterwarnings("error")
 
 LANES = 64
 RUN = 9  # the number of Bob's first factor of three slots: 3, 5 and 7
+
+
+class Sent(bytes):
+    """A flat hand-over, with the protobuf that goes beside it."""
+
+    def beside(self, others):
+        self.others = others
+        return self
+
+
+class StatevectorEnd(statevector.StatevectorEnd):
+    def send_flat(self, registers):
+        others = HandOver()
+        return Sent(super().send_flat(registers, others)).beside(others)
+
+    def receive_flat(self, data):
+        return super().receive_flat(bytes(data), getattr(data, "others", HandOver()))
 
 
 class Run:
@@ -57,7 +74,7 @@ class Run:
         control, address, _ = registers = self.to_bob()
         self.bob.lab.reflect(address, control.qubit(0))
         message = self.bob.send_flat(registers)
-        self.sizes.append(len(message))
+        self.sizes.append(len(message) + message.others.ByteSize())
         self.registers = self.alice.receive_flat(message)
 
 
@@ -84,8 +101,7 @@ def terms(lane, amplitudes, values=(), frame=(), width=1):
 
 
 def wrapping(*factors):
-    blob = HandOver(factors=factors).SerializeToString()
-    return join_lists([0, 1, RUN, PROTOBUF, 0, 0], [blob])
+    return Sent(join_lists([0, 1, RUN, PROTOBUF, 0, 0], [])).beside(HandOver(factors=factors))
 
 
 @pytest.mark.parametrize("asks_early", [False, True])
@@ -168,7 +184,7 @@ def test_only_an_equal_state_travels_as_a_repeat(run):
         (wrapping(), "another state"),
         (wrapping({"number": 11}), "another state"),
         (wrapping({"number": RUN, "classes": {}}), "amplitudes are missing"),
-        (join_lists([0, 1, RUN, PROTOBUF, 0, 0], [b"\xff"]), "not part of this protocol"),
+        (Sent(join_lists([0, 0, 0, 0], [])).beside(HandOver(factors=[{}])), "left over"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

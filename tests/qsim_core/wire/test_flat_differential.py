@@ -4,6 +4,7 @@ from unittest import mock
 
 from hypothesis import given
 
+from qsim_core.proto.v1.state_pb2 import HandOver
 from qsim_core.sim.forms.classes import ClassForm
 from qsim_core.wire.flat import FlatMirror
 from tests.qsim_core.sim import test_differential as plain
@@ -22,11 +23,12 @@ class FlatTwin(WiredTwin):
 
     def hand_over(self, names):
         sender, receiver = self.parties
-        data = sender.mirror.pack_flat(sender.lab.release([self.held[name] for name in names]))
+        others, released = HandOver(), sender.lab.release([self.held[name] for name in names])
+        data = sender.mirror.pack_flat(released, others)
         for factor in sender.world.factors.values():
             if isinstance(factor.form, ClassForm) and self.rng.random() < 0.3:
                 factor.form.pending.worked_out()
-        arrived = receiver.mirror.unpack_flat(data)
+        arrived = receiver.mirror.unpack_flat(data, HandOver.FromString(others.SerializeToString()))
         self.held.update(zip(names, receiver.lab.adopt(arrived), strict=True))
         self.labs.update(dict.fromkeys(names, receiver.lab))
         self.parties.reverse()
