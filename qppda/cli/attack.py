@@ -11,7 +11,7 @@ from alice_server.cli.protocol_choice import ProtocolChoice
 from alice_server.cli.reading_options import reading_options
 from bob_client.cli.options import executor_options, json_option
 from bob_client.settings import DEFAULT_PRECISION, MAX_NOISE, MAX_TRAPS
-from qppda.cli.options import seed_option
+from qppda.cli.options import seed_option, test_probability_option
 from qsim_core.protocol.variants import PROTOCOL_METAVAR
 
 
@@ -45,13 +45,7 @@ def _list_attacks(context: click.Context, _: click.Parameter, wanted: bool) -> N
     metavar="t",
     help="A run without noise has 2^t loops.",
 )
-@click.option(
-    "--test-probability",
-    default=0.05,
-    show_default=True,
-    metavar="P",
-    help="Alice's chance of a test before a round, and of one after it.",
-)
+@test_probability_option
 @click.option(
     "--protocol",
     type=ProtocolChoice(),

@@ -10,6 +10,7 @@ import click
 from alice_server.cli.reading_options import reading_options
 from bob_client.cli.options import json_option
 from bob_client.settings import DEFAULT_PRECISION
+from qppda.cli.options import test_probability_option
 from qppda.resources.settings import DEFAULT_DISTANCE_KM, MAX_PRECISION
 from qsim_core.output import console
 
@@ -31,13 +32,7 @@ from qsim_core.output import console
     metavar="KM",
     help="The length of the fibre between Alice and Bob.",
 )
-@click.option(
-    "--test-probability",
-    default=0.05,
-    show_default=True,
-    metavar="P",
-    help="Alice's chance of a test before a round, and of one after it.",
-)
+@test_probability_option
 @reading_options
 @json_option
 def resources(
